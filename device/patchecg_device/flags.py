@@ -1,0 +1,6 @@
+"""What is known of one frame (a sample from each channel), as the bits of one byte."""
+
+LEAD_OFF = 1  # an electrode is loose, or the amplifier is still recovering from that
+CLIPPED = 2  # the first ECG channel is at the front end's rail
+GAP = 4  # the frame was never sampled, so its values mean nothing
+BEAT = 8  # an R peak

@@ -1,0 +1,71 @@
+"""Read, clean and write ECG recordings. The names in ``__all__`` are the whole public API."""
+
+from typing import TYPE_CHECKING
+
+from patchecg._errors import BoardError, InputError, OutputError, PatchecgError, PatchecgWarning
+from patchecg._lazy import lazy_exports
+from patchecg_device import __version__
+
+if TYPE_CHECKING:
+    from patchecg._chain.batch import clean_files
+    from patchecg._chain.clean import clean
+    from patchecg._dsp.ar import ar_interpolate
+    from patchecg._dsp.baseline import remove_baseline
+    from patchecg._dsp.beats import detect_beats
+    from patchecg._dsp.denoise import emd_denoise
+    from patchecg._dsp.emd import emd_decompose
+    from patchecg._dsp.heartbeat import remove_heartbeat
+    from patchecg._dsp.ica import ica_separate
+    from patchecg._dsp.mains import remove_mains
+    from patchecg._files.read import read
+    from patchecg._files.write import write
+    from patchecg._recording import Channel, Recording, Span
+else:
+    __getattr__ = lazy_exports(
+        __name__,
+        {
+            "Channel": "_recording",
+            "Recording": "_recording",
+            "Span": "_recording",
+            "ar_interpolate": "_dsp.ar",
+            "clean": "_chain.clean",
+            "clean_files": "_chain.batch",
+            "detect_beats": "_dsp.beats",
+            "emd_decompose": "_dsp.emd",
+            "emd_denoise": "_dsp.denoise",
+            "ica_separate": "_dsp.ica",
+            "read": "_files.read",
+            "remove_baseline": "_dsp.baseline",
+            "remove_heartbeat": "_dsp.heartbeat",
+            "remove_mains": "_dsp.mains",
+            "write": "_files.write",
+        },
+    )
+
+__all__ = [
+    "BoardError",
+    "Channel",
+    "InputError",
+    "OutputError",
+    "PatchecgError",
+    "PatchecgWarning",
+    "Recording",
+    "Span",
+    "__version__",
+    "ar_interpolate",
+    "clean",
+    "clean_files",
+    "detect_beats",
+    "emd_decompose",
+    "emd_denoise",
+    "ica_separate",
+    "read",
+    "remove_baseline",
+    "remove_heartbeat",
+    "remove_mains",
+    "write",
+]
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -1,0 +1,42 @@
+"""Checks for the arguments of public functions."""
+
+import math
+import numbers
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from patchecg._errors import InputError
+
+Signal = NDArray[np.float64]
+Indices = NDArray[np.int64]
+Mask = NDArray[np.bool_]
+
+
+def as_signal(values: ArrayLike, name: str, ndim: int = 1) -> Signal:
+    """Return ``values`` as a read-only float64 array in which NaN stands for each missing sample.
+
+    Infinite and masked values count as missing. No copy is made unless one is needed.
+    """
+    try:
+        given = np.asanyarray(values)
+        if given.dtype.kind not in "iufO":
+            raise TypeError(f"its type is {given.dtype}")
+        signal = np.asarray(np.ma.filled(given.astype(np.float64, copy=False), np.nan))
+    except (TypeError, ValueError) as error:
+        raise InputError(f"{name} must be an array of real numbers: {error}.") from None
+    if signal.ndim != ndim:
+        raise InputError(f"{name} must have {ndim} dimension{'s' * (ndim > 1)}, but its shape is {signal.shape}.")
+    infinite = np.isinf(signal)
+    signal = np.where(infinite, np.nan, signal) if infinite.any() else signal.view()
+    signal.flags.writeable = False
+    return signal
+
+
+def as_rate(fs: object, least_hz: float = 0.0) -> float:
+    """Return the sampling rate ``fs`` as a float, if it is positive and at least ``least_hz``."""
+    if isinstance(fs, bool) or not isinstance(fs, numbers.Real) or not 0 < float(fs) < math.inf:
+        raise InputError(f"fs must be a sampling rate above 0 Hz, not {fs!r}.")
+    if float(fs) < least_hz:
+        raise InputError(f"A rate of {float(fs):g} Hz is too low for an ECG; at least {least_hz:g} Hz is needed.")
+    return float(fs)

@@ -1,0 +1,21 @@
+"""Every failure that a user can mend. A message is a sentence or two: the cause, then the mend."""
+
+
+class PatchecgError(Exception):
+    """The base of all errors that patchecg raises on purpose."""
+
+
+class InputError(PatchecgError, ValueError):
+    """A file or an argument cannot be used as it is."""
+
+
+class OutputError(PatchecgError, OSError):
+    """An output cannot be written; whatever was there before is untouched."""
+
+
+class BoardError(PatchecgError):
+    """A board cannot be found, opened or understood."""
+
+
+class PatchecgWarning(UserWarning):
+    """The work went on, but part of the input was left out or is in doubt."""

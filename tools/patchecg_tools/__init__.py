@@ -1,0 +1,1 @@
+"""The ``patchecg`` command. Nothing here is a Python API."""

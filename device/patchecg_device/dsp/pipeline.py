@@ -9,7 +9,7 @@ TYPE_CHECKING = False
 if TYPE_CHECKING:
     from viper import ptr8, ptr32
 
-BLOCK = const(64)
+BLOCK = 64
 
 
 @micropython.viper
@@ -71,6 +71,6 @@ class Pipeline:
     def drain(self) -> int:
         n = 0
         while self._held and not n:
-            n = _step(self, self.raw, self._pad, BLOCK)
+            n = _step(self, self.raw, self._pad, self.BLOCK)
         self._held -= n
         return n

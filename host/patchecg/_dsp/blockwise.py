@@ -1,0 +1,36 @@
+"""Working through a long signal in overlapping blocks, so that memory stays bounded and time linear."""
+
+from collections.abc import Callable, Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from patchecg._checks import Signal
+
+
+class Block(NamedTuple):
+    """The samples ``start:stop`` belong to this block; it sees ``seen``, which adds a margin on each side."""
+
+    start: int
+    stop: int
+    seen: slice
+
+
+def blocks(size: int, length: float, margin: float) -> Iterator[Block]:
+    """Cut ``size`` samples into equal blocks of about ``length``, so that the last one is never a stub."""
+    edges = np.linspace(0, size, max(round(size / length), 1) + 1).round().astype(int).tolist()
+    reach = round(margin)
+    for start, stop in zip(edges, edges[1:], strict=False):
+        yield Block(start, stop, slice(max(start - reach, 0), min(stop + reach, size)))
+
+
+def crossfade(estimate: Callable[[slice], Signal], size: int, length: float, margin: float) -> Signal:
+    """Join ``estimate(seen)`` for each block, fading from one to the next over the inner half of the margins."""
+    out = np.zeros(size)
+    half = max(round(margin) // 2, 1)
+    for start, stop, seen in blocks(size, length, margin):
+        index = np.arange(seen.start, seen.stop)
+        rise = np.clip((index - start + half) / (2 * half), 0, 1) if start else 1.0
+        fall = np.clip((stop + half - index) / (2 * half), 0, 1) if stop < size else 1.0
+        out[seen] += rise * fall * estimate(seen)
+    return out

@@ -1,0 +1,50 @@
+"""Small tools that the beat, baseline, mains and quality steps share."""
+
+import math
+from fractions import Fraction
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import linalg, signal
+
+from patchecg._checks import Signal
+
+LEAST_ECG_HZ = 50.0  # below this rate a QRS complex falls between the samples
+
+
+def bridge(x: Signal) -> Signal:
+    """Return ``x`` with a straight line across each missing run, or zeros if it is all missing."""
+    missing = np.isnan(x)
+    if not missing.any():
+        return x
+    known = np.flatnonzero(~missing)
+    return np.interp(np.arange(len(x)), known, x[known]) if len(known) else np.zeros(len(x))
+
+
+def resample(x: Signal, fs: float, wanted_hz: float) -> tuple[Signal, float]:
+    """Resample to about ``wanted_hz``, and return the exact new rate too. The first samples coincide."""
+    ratio = Fraction(wanted_hz / fs).limit_denominator(max(50, math.ceil(2 * fs / wanted_hz)))
+    if ratio == 1 or len(x) < 2:
+        return x, fs
+    level = np.median(x)  # the filter's phases differ a little in gain, which would turn an offset into a ripple
+    out = signal.resample_poly(x - level, ratio.numerator, ratio.denominator, window=("kaiser", 9.0), padtype="edge")
+    return out + level, fs * ratio.numerator / ratio.denominator
+
+
+def whittaker(y: NDArray[Any], weights: Signal, stiffness: dict[int, float]) -> NDArray[Any]:
+    """Return the curve that minimises the weighted squared error plus penalties on its differences.
+
+    ``stiffness`` maps the order of a difference to its penalty. Where the weight is zero the curve is
+    interpolated. With unit weights and one order n, a penalty of ``(fs / 2πf) ** 2n`` halves a sine of f Hz.
+    """
+    size = len(y)
+    bands = np.zeros((max(stiffness) + 1, size))
+    bands[0] = weights + 1e-9
+    for order, penalty in stiffness.items():
+        taps = [(-1) ** k * math.comb(order, k) for k in range(order + 1)]
+        for lag in range(order + 1):
+            for k in range(order + 1 - lag):
+                bands[lag, k : k + max(size - order, 0)] += penalty * taps[k] * taps[k + lag]
+    factor = linalg.cholesky_banded(bands[:size], lower=True, check_finite=False)
+    return linalg.cho_solve_banded((factor, True), weights * y, check_finite=False)

@@ -1,0 +1,140 @@
+"""The ADS1292 and ADS1292R: set-up over SPI, and the decoding of their frames.
+
+The ECG is the chip's channel 2, as on the common breakout boards; a second role takes channel 1.
+"""
+
+from array import array
+from time import sleep_ms, sleep_us
+
+import micropython
+from machine import SPI, Pin
+from micropython import const
+
+from patchecg_device.drivers.check import ADS1292R_GAINS, ADS1292R_RATES
+from patchecg_device.drivers.front_end import FrontEnd, zeros
+from patchecg_device.flags import CLIPPED, GAP, LEAD_OFF
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from viper import ptr8, ptr32
+
+SPI_HZ = const(500_000)  # each byte of a command must last 4 of the chip's clocks, 7.8 us
+WORDS = const(3)  # of 24 bits in a frame: status, channel 1, channel 2
+STATUS_MARK = const(0xC)  # the top four bits of every status word
+
+_START = const(0x08)
+_STOP = const(0x0A)
+_RDATAC = const(0x10)
+_SDATAC = const(0x11)
+_RREG = const(0x20)
+_WREG = const(0x40)
+_ADS1292 = const(0x53)
+_ADS1292R = const(0x73)
+_REFERENCE_NV = 2_420_000_000
+_RAIL = const(0x7F0000)
+_RECOVERY_MS = const(100)
+
+# The kernel's arguments and state.
+_TAIL = const(0)
+_SIZE = const(1)
+_CHANNELS = const(2)
+_LEAD_BITS = const(3)
+_RECOVERY = const(4)
+_MASKED = const(5)
+
+
+@micropython.viper
+def _unpack(ring: ptr32, frames: ptr32, flags: ptr8, first: int, stop: int, state: ptr32) -> object:
+    # Words are unsigned and of 24 bits; flipping the top one and subtracting it again gives their sign.
+    tail, channels, masked = state[_TAIL], state[_CHANNELS], state[_MASKED]
+    lead_off, clipped, gap = int(LEAD_OFF), int(CLIPPED), int(GAP)
+    while first < stop:
+        status = ring[tail]
+        ecg, other, flag = 0, 0, gap
+        if status >> 20 == STATUS_MARK:
+            ecg = (ring[tail + 2] ^ 0x800000) - 0x800000
+            other = (ring[tail + 1] ^ 0x800000) - 0x800000
+            flag = clipped if ecg > _RAIL or ecg + _RAIL < 0 else 0
+            if status & state[_LEAD_BITS]:
+                masked = state[_RECOVERY]
+            if masked:
+                masked -= 1
+                flag |= lead_off
+        flags[first] = flag
+        frames[first * channels] = ecg
+        if channels == 2:
+            frames[first * 2 + 1] = other
+        tail += WORDS
+        if tail == state[_SIZE]:
+            tail = 0
+        first += 1
+    state[_MASKED] = masked
+    return None
+
+
+class Ads1292r(FrontEnd):
+    """A chip that is set up and ready to convert. Subclasses call ``_convert`` and carry its frames to the ring."""
+
+    def __init__(self, settings: dict, pins: dict, spi: SPI) -> None:
+        super().__init__(settings, WORDS)
+        gain = settings.get("gain") or ADS1292R_GAINS[0]
+        self.step_nv = (_REFERENCE_NV // gain + (1 << 22)) >> 23
+        inputs = 0b1111 if self._channels == 2 else 0b1100
+        self._state = array("i", (0, self._size, self._channels, inputs << 15, self._fs * _RECOVERY_MS // 1000, 0))
+        self._ring = zeros("i", self._size)
+        self._spi = spi
+        self._select = Pin(pins["cs"], Pin.OUT, value=1)
+        self._ready = Pin(pins["drdy"], Pin.IN, Pin.PULL_UP)
+        self._reset = Pin(pins["reset"], Pin.OUT, value=1)
+        sleep_ms(1000)  # the power-on reset
+        self._reset(0)
+        sleep_us(20)
+        self._reset(1)
+        sleep_ms(1)
+        self._set_up(gain, inputs)
+
+    def close(self) -> None:
+        self._select(1)
+        self._reset(0)  # held low, this pin powers the chip down
+
+    def _set_up(self, gain: int, inputs: int) -> None:
+        self._send(bytes((_SDATAC,)))
+        self._send(bytes((_STOP,)))
+        identity = self._send(bytes((_RREG, 0)), 1)[0]
+        if identity not in (_ADS1292, _ADS1292R):
+            raise OSError("No ADS1292R answers (its ID reads 0x%02X). Check its power and SPI wires." % identity)
+        channel = ADS1292R_GAINS.index(gain) << 4
+        registers = bytes(
+            (
+                ADS1292R_RATES.index(self._fs),  # CONFIG1
+                0xE0,  # CONFIG2: lead-off comparators and the 2.42 V reference on
+                0x10,  # LOFF: 6 nA DC, tripping at 95 % of the supply
+                channel if self._channels == 2 else 0x81,  # CH1SET, or off and shorted
+                channel,  # CH2SET
+                0x2C,  # RLD_SENS: the right-leg drive follows channel 2
+                inputs,  # LOFF_SENS
+            )
+        )
+        self._send(bytes((_WREG + 1, len(registers) - 1)) + registers)
+        # RESP1 and RESP2: no respiration, and the internal right-leg reference. The plain ADS1292 needs bit 2 set.
+        self._send(bytes((_WREG + 9, 1, 0x02, 0x03 if identity == _ADS1292R else 0x07)))
+        if self._send(bytes((_RREG + 1, len(registers) - 1)), len(registers)) != registers:
+            raise OSError("The ADS1292R did not keep its settings. Check its SPI wires, and keep them short.")
+        sleep_ms(200)  # the reference settles
+
+    def _convert(self) -> None:
+        self._send(bytes((_RDATAC,)))
+        self._send(bytes((_START,)))
+
+    def _send(self, command: bytes, answer_bytes: int = 0) -> bytes:
+        self._select(0)
+        self._spi.write(command)
+        answer = self._spi.read(answer_bytes) if answer_bytes else b""
+        sleep_us(8)
+        self._select(1)
+        sleep_us(8)
+        return answer
+
+    def _decode(self, frames: array, flags: bytearray, first: int, stop: int) -> None:
+        self._state[_TAIL] = self._tail
+        _unpack(self._ring, frames, flags, first, stop, self._state)

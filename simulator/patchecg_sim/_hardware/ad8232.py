@@ -1,0 +1,43 @@
+"""AD8232 amplifiers, one for each channel. Their filters are left out, so amplitudes are kept."""
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from patchecg._checks import Indices, Signal
+from patchecg_device.drivers.wiring import AD8232_GAIN
+from patchecg_sim._hardware.electrodes import Electrodes
+
+_SUPPLY_V = 3.3
+_SWING_V = 1.55  # either way from mid-supply
+# Stands in for the ADC's noise: any 4 or 8 conversions in a row average to the voltage between two codes.
+_DITHER = (np.array([0, 4, 2, 6, 1, 5, 3, 7]) + 0.5) / 8
+
+
+def wide_gain(signals_mv: ArrayLike) -> int:
+    """Return a gain at which these signals do not clip: 100 up to 14 mV, and less for larger ones."""
+    values = np.asarray(signals_mv, float)
+    peak_mv = np.abs(values[np.isfinite(values)]).max(initial=1.0)
+    return int(np.clip(1400 / peak_mv, 1, 100))
+
+
+class Ad8232:
+    def __init__(self, electrodes: Electrodes, gain: int | None) -> None:
+        self.electrodes = electrodes
+        self._gain = gain or AD8232_GAIN
+
+    def volts(self, channels: Indices, times_us: Signal) -> Signal:
+        """Return the output of each given amplifier at its time. A loose lead drives it to the upper rail."""
+        mv, loose = self.electrodes.at(times_us)
+        wired = channels < len(mv)
+        swing_v = mv[channels * wired, np.arange(len(times_us))] * wired * (self._gain / 1000)
+        swing_v[loose] = _SWING_V
+        return _SUPPLY_V / 2 + np.minimum(np.maximum(swing_v, -_SWING_V), _SWING_V)
+
+    def codes(self, inputs: Indices, conversions: Indices, start_us: float, period_us: float) -> NDArray[np.uint16]:
+        """Return a Pico's 12-bit results for numbered conversions of a round robin over ``inputs``.
+
+        A round sees the signal as it is just before the next one, so that a frame's rounds all see one sample.
+        """
+        rounds, places = np.divmod(conversions, len(inputs))
+        volts = self.volts(inputs[places], start_us + (rounds + 0.999) * (period_us * len(inputs)))
+        return (volts * (4096 / _SUPPLY_V) + _DITHER[rounds & 7]).astype(np.uint16)

@@ -1,0 +1,170 @@
+"""A board with its front end, LED and card on their default pins, as the firmware's imports see it."""
+
+import math
+from collections import deque
+from types import SimpleNamespace
+from typing import Any, NoReturn
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from patchecg import InputError
+from patchecg_device import drivers
+from patchecg_device.drivers.wiring import pins_for
+from patchecg_sim._hardware import gpio, timers
+from patchecg_sim._hardware.ad8232 import Ad8232, wide_gain
+from patchecg_sim._hardware.ads1292r import Ads1292r
+from patchecg_sim._hardware.clock import Clock, Event, time_module
+from patchecg_sim._hardware.electrodes import Electrodes
+from patchecg_sim._hardware.rp2 import Rp2
+from patchecg_sim._hardware.sdcard import NativeCard, SdCard
+from patchecg_sim._hardware.timers import BoardReset
+
+__all__ = ["MODELS", "BoardReset", "Hardware", "wide_gain"]
+
+MODELS = {
+    "pico": "Raspberry Pi Pico with RP2040",
+    "pico_w": "Raspberry Pi Pico W with RP2040",
+    "pico2": "Raspberry Pi Pico2 with RP2350",
+    "esp32": "Generic ESP32 module with ESP32",
+    "esp32s3": "Generic ESP32S3 module with ESP32S3",
+}
+_POWER_ON_RESET, _WATCHDOG_RESET = 1, 3
+_ESP32_DIVIDER = 2 / 3
+
+
+class Hardware:
+    """Plays ``signals_mv`` (a row for each channel; NaN is a loose lead) to the firmware through ``modules``.
+
+    ``gain`` is the AD8232's, ``card`` the contents of an SD card, and ``start_us`` what the ticks show at power-up.
+    """
+
+    def __init__(
+        self,
+        signals_mv: ArrayLike,
+        fs: float,
+        *,
+        loose: ArrayLike | None = None,
+        model: str = "pico",
+        frontend: str = "ad8232",
+        gain: int | None = None,
+        card: bytearray | None = None,
+        repeat: bool = False,
+        start_us: int = 0,
+    ) -> None:
+        if model not in MODELS:
+            raise InputError(f"There is no board model {model!r}; choose one of {', '.join(MODELS)}.")
+        self.machine_name = MODELS[model]
+        self.chip = drivers.chip(self.machine_name)
+        self.clock = Clock()
+        self.electrodes = Electrodes(signals_mv, fs, loose, repeat, self._now_us)
+        self.led: deque[tuple[int, int]] = deque(maxlen=1000)
+        self.modules: dict[str, Any] = {"time": time_module(self.clock, lambda: self.clock.now_us + self._ticks_us)}
+        self._frontend, self._gain, self._card, self._start_us = frontend, gain, card, start_us
+        self._pins = pins_for({}, self.chip)
+        self._timers: list[timers.Timer] = []
+        self._watchdog = timers.Watchdog(self.clock, 8388 if self.chip.startswith("rp2") else math.inf)
+        self._next_edge = Event()
+        self.reset()
+
+    def reset(self) -> None:
+        """Cycle the power. The clock, the electrodes and the card's contents go on."""
+        cause = _WATCHDOG_RESET if self._watchdog.bit else _POWER_ON_RESET
+        self._watchdog.bit = False
+        self._watchdog.stop()
+        self._next_edge.cancel()
+        while self._timers:
+            self._timers.pop().deinit()
+        self._ticks_us = self._start_us - self.clock.now_us
+        self._wires = gpio.Wires(self.clock, sinks={self._pins["led"]: self._light})
+        self.front_end = self._wire_ads1292r() if self._frontend == "ads1292r" else self._wire_ad8232()
+        self.card = None if self._card is None else self._wire_card(self._card)
+        modules = {"machine": self._machine(cause)}
+        if self.chip.startswith("rp2"):
+            rp2 = Rp2(self.chip, self.clock, self._watchdog, self.front_end)
+            modules["machine"].update(mem32=rp2, ADC=lambda _pin: None)
+            modules.update(rp2.modules())
+        else:
+            modules["machine"].update(self._esp32_machine())
+        for name, contents in modules.items():
+            vars(self.modules.setdefault(name, SimpleNamespace())).update(contents)
+
+    def _now_us(self) -> int:
+        return self.clock.now_us
+
+    def _light(self, level: int) -> None:
+        if not self.led or self.led[-1][1] != level:
+            self.led.append((self.clock.now_us, level))
+
+    def _machine(self, cause: int) -> dict[str, Any]:
+        def reset() -> NoReturn:
+            raise BoardReset("machine.reset")
+
+        return {
+            "Pin": type("Pin", (gpio.Pin,), {"wires": self._wires}),
+            "SPI": gpio.SPI,
+            "SoftSPI": gpio.SoftSPI,
+            "WDT": self._watchdog.start,
+            "PWRON_RESET": _POWER_ON_RESET,
+            "WDT_RESET": _WATCHDOG_RESET,
+            "reset": reset,
+            "reset_cause": lambda: cause,
+            "unique_id": lambda: b"patchecg",
+        }
+
+    def _esp32_machine(self) -> dict[str, Any]:
+        def adc(pin: gpio.Pin, *, atten: int) -> SimpleNamespace:
+            channel = np.array([self._pins["adc"].index(pin.name)])
+            return SimpleNamespace(read_uv=lambda: self._read_uv(channel))
+
+        vars(adc).update(ATTN_11DB=3)
+        return {
+            "ADC": adc,
+            "Timer": type("Timer", (timers.Timer,), {"clock": self.clock, "made": self._timers}),
+            "SDCard": lambda **_: NativeCard(self._card),
+        }
+
+    def _read_uv(self, channel: np.ndarray) -> int:
+        assert isinstance(self.front_end, Ad8232)
+        self.electrodes.start(early_samples=0.25)
+        volts = self.front_end.volts(channel, np.array([float(self.clock.now_us)]))[0] * _ESP32_DIVIDER
+        return 1000 * max(round(volts * 1000), 142)  # steps of 1 mV, and a floor
+
+    def _wire_ad8232(self) -> Ad8232:
+        pin = self._pins["lead_off"][0]
+
+        def watch() -> None:
+            self._next_edge.cancel()
+            if (time_us := self.electrodes.next_loose_us()) is not None:
+                self._next_edge = self.clock.call_at(time_us, watch)
+            if self.electrodes.loose_now():
+                self._wires.edge(pin, gpio.Pin.IRQ_RISING)
+
+        self._wires.sources[pin] = self.electrodes.loose_now
+        self.electrodes.on_change = watch
+        watch()
+        return Ad8232(self.electrodes, self._gain)
+
+    def _wire_ads1292r(self) -> Ads1292r:
+        chip, pins = Ads1292r(self.electrodes, self._now_us), self._pins
+
+        def arm() -> None:
+            self._next_edge.cancel()
+            if (time_us := chip.next_ready_us()) is not None:
+                self._next_edge = self.clock.call_at(math.floor(time_us) + 1, ready)
+
+        def ready() -> None:
+            arm()
+            self._wires.edge(pins["drdy"], gpio.Pin.IRQ_FALLING)
+
+        if not self.chip.startswith("rp2"):  # a Pico's state machine needs no events
+            chip.on_start = arm
+        self._wires.sinks.update({pins["cs"]: chip.drive_select, pins["reset"]: chip.drive_reset})
+        self._wires.spi_chips[pins["sck"], pins["mosi"], pins["miso"]] = chip
+        return chip
+
+    def _wire_card(self, contents: bytearray) -> SdCard:
+        card, pins = SdCard(contents, self._now_us), self._pins
+        self._wires.sinks[pins["sd_cs"]] = card.drive_select
+        self._wires.spi_chips[pins["sd_sck"], pins["sd_mosi"], pins["sd_miso"]] = card
+        return card

@@ -1,0 +1,128 @@
+"""From a file's contents to a Recording: choose the ECG, give each channel its role, and convert units."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from patchecg._errors import InputError
+from patchecg._files import limits
+from patchecg._files.contents import Contents, Track
+from patchecg._files.likeness import LIKE_ECG, ecg_likeness, is_dead
+from patchecg._files.names import distinct, one_line, role_named, words
+from patchecg._files.units import COUNTS, MICROVOLTS, known_unit
+from patchecg._recording import RAW_SUFFIX, Channel, Recording
+
+_UNIT_OF_ROLE = {"ecg": "mV", "eeg": "uV", "eog": "uV"}
+
+
+def assemble(contents: Contents, channel: str | None, unit: str | None) -> Recording:
+    """Return the recording, with the ECG called ``channel``, or else the one found, in first place."""
+    tracks = contents.tracks
+    if not any(len(track.samples) for track in tracks):
+        raise InputError("It holds no samples. Check that the recording or the export was finished.")
+    names = distinct(one_line(track.name) or f"channel {number}" for number, track in enumerate(tracks, 1))
+    declared = next((track for track in tracks if track.role == "ecg"), None)
+    if declared is None and all(track.role for track in tracks):
+        declared = tracks[0]
+    for track, name in zip(tracks, names, strict=True):
+        track.name = name
+        track.role = track.role or role_named(name)
+    if channel is None and declared:
+        main = declared
+    else:
+        main = _find(tracks, contents.doubts) if channel is None else _named(tracks, channel)
+        _check_rate(main)
+        main.role = "ecg"
+    limits.check_seconds(len(main.samples) / main.fs)
+    if declared and main is not declared:
+        _hand_over(contents, declared, main)
+    if unit:
+        _supply_unit(contents, main, unit)
+    channels = [_convert(track, tracks) for track in sorted(tracks, key=lambda track: track is not main)]
+    beats = np.unique(contents.beats[(contents.beats >= 0) & (contents.beats < len(main.samples))])
+    return Recording(tuple(channels), beats, tuple(contents.spans), contents.start, contents.steps)
+
+
+def _listed(tracks: list[Track]) -> str:
+    return ", ".join(repr(track.name) for track in tracks)
+
+
+def _named(tracks: list[Track], wanted: str) -> Track:
+    exact = [track for track in tracks if track.name == wanted]
+    close = [track for track in tracks if words(wanted) in map(words, (track.name, *track.aliases))]
+    if len(exact or close) != 1:
+        raise InputError(f"It has no channel {wanted!r}. Give --channel one of {_listed(tracks)}.")
+    return (exact or close)[0]
+
+
+def _find(tracks: list[Track], doubts: list[str]) -> Track:
+    """Return the first live channel that is named as an ECG, or else the one that looks most like one."""
+    named = [track for track in tracks if track.role == "ecg"]
+    named = named or [track for track in tracks if role_named(track.name[: -len(RAW_SUFFIX)]) == "ecg"]
+    if named:
+        fast = [track for track in named if track.fs >= limits.MIN_ECG_HZ] or named
+        main = next((track for track in fast if not is_dead(track.samples)), fast[0])
+        if main is not fast[0]:
+            doubts.append(f"Channel {fast[0].name!r} is flat or empty, so {main.name!r} is taken as the ECG.")
+        return main
+    _check_rate(max(tracks, key=lambda track: track.fs))
+    unknown = [track for track in tracks if track.role in (None, "raw") and track.fs >= limits.MIN_ECG_HZ]
+    live = [track for track in unknown if not is_dead(track.samples)] or unknown[:1]
+    if len(live) == 1 and len(unknown) == len(tracks):
+        return live[0]
+    scores = {track: ecg_likeness(track.samples, track.fs) for track in live}
+    leads = [track for track in live if scores[track] >= LIKE_ECG]
+    if not leads and len(live) == 1:
+        doubts.append(f"{live[0].name!r} is taken as the ECG, but does not look like one; --channel chooses another.")
+        return live[0]
+    if not leads:
+        raise InputError(f"No channel is named as an ECG or looks like one. Give --channel one of {_listed(tracks)}.")
+    for lead in leads:
+        lead.role = lead.role or "ecg"
+    main = max(leads, key=lambda track: round(scores[track], 1))
+    if len(leads) > 1:
+        doubts.append(f"{_listed(leads)} all look like ECG; {main.name!r} is taken, and --channel chooses another.")
+    return main
+
+
+def _check_rate(track: Track) -> None:
+    if not limits.MIN_ECG_HZ <= track.fs <= limits.MAX_HZ:
+        raise InputError(
+            f"{track.name!r} is sampled at {track.fs:.4g} Hz, and an ECG needs {limits.MIN_ECG_HZ:g} to "
+            f"{limits.MAX_HZ:g} Hz. Export the ECG waveform, not the heart rate, or give the true rate with --fs."
+        )
+
+
+def _hand_over(contents: Contents, former: Track, main: Track) -> None:
+    """Keep what was said of the file's own main ECG with that channel, now that another is chosen."""
+    contents.beats = np.rint(contents.beats * (main.fs / former.fs)).astype(np.int64)
+    if main.name != former.name + RAW_SUFFIX:
+        contents.spans = [
+            span if span.channel or span.kind in ("gap", "lead off") else replace(span, channel=former.name)
+            for span in contents.spans
+        ]
+
+
+def _supply_unit(contents: Contents, main: Track, unit: str) -> None:
+    """Give ``unit`` to the ECG, and to the other biopotentials that have none."""
+    stated = known_unit(main.unit)
+    if stated in MICROVOLTS and stated != unit:
+        contents.doubts.append(f"The file has {main.name!r} in {stated}, but it is read in {unit}, as --unit says.")
+    for track in contents.tracks:
+        unknown = not track.unit or known_unit(track.unit) == COUNTS
+        if track is main or (unknown and track.role in (*_UNIT_OF_ROLE, "raw")):
+            track.unit = unit
+
+
+def _convert(track: Track, tracks: list[Track]) -> Channel:
+    """Return the channel in its role's unit. A raw copy takes the unit of the channel it is a copy of."""
+    role = track.role or "other"
+    source = next((other for other in tracks if role == "raw" and other.name + RAW_SUFFIX == track.name), track)
+    unit = known_unit(track.unit) or one_line(track.unit) or COUNTS
+    wanted = _UNIT_OF_ROLE.get(source.role or "other", unit)
+    samples = track.samples
+    if unit in MICROVOLTS and wanted != unit:
+        with np.errstate(over="ignore"):
+            ratio = MICROVOLTS[wanted] / MICROVOLTS[unit]
+            samples, unit = np.divide(samples, ratio, out=samples if samples.flags.writeable else None), wanted
+    return Channel(track.name, samples, track.fs, unit, role)

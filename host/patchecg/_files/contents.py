@@ -1,0 +1,43 @@
+"""What a reader finds in a file, before the ECG is chosen and units are converted."""
+
+import warnings
+from dataclasses import dataclass, field
+from datetime import datetime
+
+import numpy as np
+
+from patchecg._checks import Indices, Signal
+from patchecg._errors import PatchecgWarning
+from patchecg._recording import Role, Span
+
+
+@dataclass(eq=False)
+class Track:
+    """A channel as its file has it. ``role`` is None, and ``unit`` empty, where the file does not say."""
+
+    name: str
+    samples: Signal
+    fs: float
+    unit: str = ""
+    role: Role | None = None
+    aliases: tuple[str, ...] = ()  # other names by which a user may choose it
+
+
+@dataclass(eq=False)
+class Contents:
+    """``beats``, and spans that name no channel, belong to the first ECG track. ``doubts`` become warnings."""
+
+    tracks: list[Track]
+    beats: Indices = field(default_factory=lambda: np.empty(0, np.int64))
+    spans: list[Span] = field(default_factory=list)
+    start: datetime | None = None
+    steps: tuple[str, ...] = ()
+    doubts: list[str] = field(default_factory=list)
+
+
+def warn(message: str) -> None:
+    warnings.warn(message, PatchecgWarning, stacklevel=3)
+
+
+def plural(count: int, noun: str) -> str:
+    return f"{count} {noun}{'s' * (count != 1)}"

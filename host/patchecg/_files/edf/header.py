@@ -1,0 +1,85 @@
+"""The header's fixed-width fields, and the conventions by which our own files say more than EDF+ can."""
+
+import re
+from collections.abc import Mapping, Sequence
+from datetime import datetime
+
+BLOCK_BYTES = 256  # of the main header, and of each signal's
+MAGIC = {2: b"0       ", 3: b"\xffBIOSEMI"}  # by the bytes in a sample
+FAMILY = {2: "EDF", 3: "BDF"}
+
+MAIN_FIELDS = {
+    "version": 8,
+    "patient": 80,
+    "recording": 80,
+    "date": 8,
+    "time": 8,
+    "header_bytes": 8,
+    "variant": 44,
+    "records": 8,
+    "record_s": 8,
+    "signals": 4,
+}
+SIGNAL_FIELDS = {
+    "label": 16,
+    "transducer": 80,
+    "unit": 8,
+    "physical_min": 8,
+    "physical_max": 8,
+    "digital_min": 8,
+    "digital_max": 8,
+    "prefiltering": 80,
+    "samples": 8,
+    "reserved": 32,
+}
+
+EQUIPMENT = "patchecg"  # marks our files, whose transducer field is "patchecg ROLE RATE FULL%20NAME"
+BEAT = "R"
+MISSING = "missing"
+PADDING = "padding"
+ON_CHANNEL = "@@"  # "repaired@@EEG" concerns one channel; MNE reads it so too
+
+MONTHS = ("JAN", "FEB", "MAR", "APR", "MAY", "JUN", "JUL", "AUG", "SEP", "OCT", "NOV", "DEC")
+YEARS = range(1985, 2085)
+UNKNOWN_START = datetime(YEARS[0], 1, 1)
+
+
+def encode_fields(widths: Mapping[str, int], rows: Sequence[Mapping[str, object]]) -> bytes:
+    """Lay out each field of every row in turn; a field that a row lacks is blank."""
+    cells = (str(row.get(name, "")).ljust(width)[:width] for name, width in widths.items() for row in rows)
+    return "".join(cells).encode("latin-1")
+
+
+def decode_fields(widths: Mapping[str, int], data: bytes, count: int) -> list[dict[str, str]]:
+    """Undo ``encode_fields``. The standard allows only ASCII, but a micro sign comes in UTF-8 and in Latin-1."""
+    rows: list[dict[str, str]] = [{} for _ in range(count)]
+    position = 0
+    for name, width in widths.items():
+        for row in rows:
+            cell = data[position : position + width].strip(b" \0")
+            position += width
+            try:
+                row[name] = cell.decode()
+            except UnicodeDecodeError:
+                row[name] = cell.decode("latin-1")
+    return rows
+
+
+def encode_start(start: datetime | None) -> dict[str, str]:
+    date = f"{start.day:02}-{MONTHS[start.month - 1]}-{start.year}" if start else "X"
+    start = start or UNKNOWN_START
+    return {"recording": f"Startdate {date} X X {EQUIPMENT}", "date": f"{start:%d.%m.%y}", "time": f"{start:%H.%M.%S}"}
+
+
+def decode_start(main: Mapping[str, str]) -> datetime | None:
+    """Return the start to the second, or None if it is withheld or unreadable."""
+    stated = re.match(r"Startdate (?:(X)|\d\d-\w{3}-(\d{4}))", main["recording"])
+    try:
+        day, month, year = re.split(r"\D(?<!y)", main["date"].replace(" ", ""))
+        hour, minute, second = map(int, re.split(r"\D", main["time"].replace(" ", "")))
+        full_year = int(stated[2]) if stated and stated[2] else YEARS[(int(year) - YEARS[0]) % 100]
+        start = datetime(full_year, int(month), int(day), hour, minute, second)
+    except ValueError:
+        return None
+    withheld = bool(stated[1]) if stated else start == UNKNOWN_START
+    return None if withheld else start

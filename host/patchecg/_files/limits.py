@@ -1,0 +1,30 @@
+"""Bounds well above real use. Readers test a file against them before they allocate anything."""
+
+from patchecg._errors import InputError
+
+MAX_DAYS = 14
+MAX_CHANNELS = 256
+MIN_ECG_HZ = 40.0
+MAX_HZ = 100_000.0
+# A few bytes can claim a gap of weeks, so the memory that gaps may take is tied to what the file really holds.
+_FREE_MISSING_SAMPLES = 50_000_000
+_MISSING_PER_SAMPLE = 10
+
+
+def check_channels(count: int) -> None:
+    if count > MAX_CHANNELS:
+        raise InputError(f"It has {count} channels, and the limit is {MAX_CHANNELS}. Export only those you need.")
+
+
+def check_seconds(seconds: float) -> None:
+    if not seconds <= MAX_DAYS * 86400:
+        raise InputError(f"It lasts {seconds / 86400:.4g} days, and the limit is {MAX_DAYS} days. Split it into parts.")
+
+
+def check_gaps(present: float, total: float) -> None:
+    """Refuse to lay ``present`` samples out among ``total`` if that is nearly all gap."""
+    if not total - present <= _FREE_MISSING_SAMPLES + _MISSING_PER_SAMPLE * present:
+        raise InputError(
+            f"Its gaps would take {total - present:.3g} samples beside the {present:.0f} that it holds. "
+            "Split it at its long gaps."
+        )

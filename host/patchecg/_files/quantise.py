@@ -1,0 +1,98 @@
+"""Choosing the whole numbers that stand for a channel's samples in a binary file."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from patchecg._checks import Signal
+from patchecg._errors import OutputError
+from patchecg._files.units import COUNTS, MICROVOLTS
+from patchecg._recording import Channel
+
+BLOCK = 1 << 18  # samples handled at a time
+_FINE_ENOUGH_UV = 1.0
+_STEPS_ACROSS_SIGNAL = 500
+_LARGEST = 1e30
+
+
+@dataclass(frozen=True)
+class Scale:
+    """The value ``low`` is the code ``low_code``, which stands for a missing sample; each code above adds ``step``."""
+
+    low: float
+    step: float
+    low_code: int
+    high_code: int
+    exact: bool
+
+    def encode(self, samples: Signal) -> NDArray[np.int32]:
+        codes = np.clip(np.rint((samples - self.low) / self.step) + self.low_code, self.low_code + 1, self.high_code)
+        return np.nan_to_num(codes, copy=False, nan=self.low_code).astype("<i4")
+
+
+@dataclass(frozen=True)
+class Extent:
+    """A channel's least and greatest samples, and the step of the grid that they all lie on, if there is one."""
+
+    least: float
+    most: float
+    grid: float | None
+
+    @classmethod
+    def of(cls, channel: Channel) -> "Extent":
+        least, most = (float(pick.reduce(channel.samples, initial=np.nan)) for pick in (np.fmin, np.fmax))
+        if np.isnan(least):
+            return cls(0.0, 0.0, 1.0)
+        if max(-least, most) > _LARGEST:
+            raise OutputError(f"Channel {channel.name!r} holds values beyond {_LARGEST:g}. Write it as .csv.")
+        return cls(least, most, _grid(channel.samples, least, most) if most > least else 1.0)
+
+
+def loses_resolution(channel: Channel, scale: Scale) -> bool:
+    """Whether rounding to ``scale`` would be coarser than 1 uV, 1 count or, in other units, the signal's detail."""
+    if scale.exact:
+        return False
+    if channel.unit in MICROVOLTS and channel.role != "other":
+        return scale.step * MICROVOLTS[channel.unit] > _FINE_ENOUGH_UV
+    some = _some(channel.samples)
+    spread = float(np.ptp(np.percentile(some, [1, 99]))) if len(some) else 0.0
+    return (channel.unit == COUNTS and scale.step > 1) or 0 < spread < scale.step * _STEPS_ACROSS_SIGNAL
+
+
+def frames(channel: Channel, scale: Scale, per_frame: int, first: int, count: int) -> NDArray[np.int32]:
+    """Return ``count`` rows of ``per_frame`` codes. Past the channel's end, its last sample repeats."""
+    codes = np.empty(count * per_frame, "<i4")
+    part = channel.samples[first * per_frame : (first + count) * per_frame]
+    codes[: len(part)] = scale.encode(part)
+    codes[len(part) :] = scale.encode(channel.samples[-1:]) if len(channel.samples) else scale.low_code
+    return codes.reshape(count, per_frame)
+
+
+def little_endian(codes: NDArray[np.int32], width: int) -> NDArray[np.uint8]:
+    """Return each row of ``codes`` as bytes, ``width`` to a code."""
+    return codes.view(np.uint8).reshape(len(codes), -1, 4)[:, :, :width].reshape(len(codes), -1)
+
+
+def _some(samples: Signal) -> Signal:
+    some = samples[:: len(samples) // BLOCK + 1]
+    return some[~np.isnan(some)]
+
+
+def _blocks(samples: Signal) -> Iterator[Signal]:
+    return (samples[start : start + BLOCK] for start in range(0, len(samples), BLOCK))
+
+
+def _grid(samples: Signal, least: float, most: float) -> float | None:
+    """Return the step of the converter that made ``samples``, if they still show it."""
+    gaps = np.diff(np.unique(np.append(_some(samples), (least, most))))
+    gaps = gaps[gaps > max(-least, most) * 1e-12]
+    if not len(gaps) or (most - least) / gaps.min() > 2**32:
+        return None
+    step = (most - least) / round((most - least) / gaps.min())
+    for block in _blocks(samples):
+        levels = (block - least) / step
+        if np.any(np.abs(levels - np.rint(levels)) > 1e-4):
+            return None
+    return float(step)

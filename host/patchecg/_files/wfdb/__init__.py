@@ -1,0 +1,1 @@
+"""WFDB records, the format of PhysioNet."""

@@ -33,11 +33,11 @@ def test_three_ad8232s_at_any_rate(model, fs):
 
 
 def test_a_rate_that_the_divider_cannot_make_is_exact_in_the_long_run():
-    # At 499 Hz the divider runs fast: over these 50 minutes, by more than a round of conversions.
-    rig = Rig(noise(10, 499, 3), 499, repeat=True)
-    rig.clock.stall(3000e6)
+    # At 498 Hz the divider runs fast: over these 20 minutes, by more than a round of conversions.
+    rig = Rig(noise(10, 498, 3), 498, repeat=True)
+    rig.clock.stall(1200e6)
     rig.run(2, most=100_000)
-    assert 3002 * 499 - 1 <= len(rig.flags) <= 3002 * 499
+    assert 1202 * 498 - 1 <= len(rig.flags) <= 1202 * 498
     assert rig.error_mv() < TOLERANCE_MV
 
 

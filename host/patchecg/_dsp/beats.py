@@ -1,10 +1,12 @@
 """Finding R peaks."""
 
+from typing import NamedTuple
+
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy import ndimage, signal
 
-from patchecg._checks import Indices, as_rate, as_signal
+from patchecg._checks import Indices, Mask, Signal, as_rate, as_signal
 from patchecg._dsp.smoothing import LEAST_ECG_HZ, bridge
 
 
@@ -23,3 +25,20 @@ def detect_beats(ecg: ArrayLike, fs: float) -> Indices:
     windows = np.clip(peaks[:, None] + np.arange(-round(0.06 * fs), round(0.06 * fs)), 0, len(x) - 1)
     peaks = windows[np.arange(len(peaks)), np.abs(shape[windows]).argmax(axis=1)]
     return peaks[~np.isnan(x[peaks])]
+
+
+class Detection(NamedTuple):
+    beats: Indices
+    confidence: Signal
+
+    @classmethod
+    def empty(cls) -> "Detection":
+        return cls(np.empty(0, np.int64), np.empty(0))
+
+    def keep(self, which: Mask) -> "Detection":
+        return self._replace(beats=self.beats[which], confidence=self.confidence[which])
+
+
+def find_beats(x: Signal, fs: float) -> Detection:
+    beats = detect_beats(x, fs)
+    return Detection(beats, np.ones(len(beats)))

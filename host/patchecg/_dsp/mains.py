@@ -57,8 +57,7 @@ def remove_mains(ecg: ArrayLike, fs: float, mains_hz: MainsChoice = "auto") -> S
         The nominal frequency, or "auto" for 50 or 60 Hz, whichever is there. A signal without hum comes
         back unchanged.
     """
-    x = as_signal(ecg, "ecg")
-    return x - estimate_hum(x, as_rate(fs, LEAST_ECG_HZ), as_mains_choice(mains_hz))[0]
+    return subtract_hum(as_signal(ecg, "ecg"), as_rate(fs, LEAST_ECG_HZ), as_mains_choice(mains_hz))[0]
 
 
 def as_mains_choice(mains_hz: object) -> MainsChoice:
@@ -69,8 +68,8 @@ def as_mains_choice(mains_hz: object) -> MainsChoice:
     raise InputError(f"mains_hz must be 'auto' or a frequency such as 50 or 60, not {mains_hz!r}.")
 
 
-def estimate_hum(x: Signal, fs: float, mains_hz: MainsChoice) -> tuple[Signal, set[float]]:
-    """Return the hum in ``x``, and the nominal frequencies at which some was found."""
+def subtract_hum(x: Signal, fs: float, mains_hz: MainsChoice) -> tuple[Signal, set[float]]:
+    """Return ``x`` less its hum, and the nominal frequencies at which some was found."""
     found: set[float] = set()
 
     def in_block(seen: slice) -> Signal:
@@ -86,7 +85,8 @@ def estimate_hum(x: Signal, fs: float, mains_hz: MainsChoice) -> tuple[Signal, s
                 hum += part
         return hum
 
-    return crossfade(in_block, len(x), _BLOCK_S * fs, _MARGIN_S * fs), found
+    out = crossfade(in_block, len(x), _BLOCK_S * fs, _MARGIN_S * fs)
+    return np.subtract(x, out, out=out), found
 
 
 def _hum_at(x: Signal, missing: NDArray[np.bool_], fs: float, nominal_hz: float) -> Signal:

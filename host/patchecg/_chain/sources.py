@@ -1,0 +1,67 @@
+"""Choosing the samples that cleaning starts from, so that nothing is ever cleaned twice."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from patchecg._dsp.smoothing import LEAST_ECG_HZ
+from patchecg._errors import InputError
+from patchecg._recording import RAW_SUFFIX, Channel, Recording
+
+LEAST_S = 1.0
+
+_FROM_ELECTRODES = ("gap", "lead off", "clipped")  # the other marks come from cleaning, which makes them anew
+
+
+def uncleaned(recording: Recording) -> tuple[Recording, tuple[Channel, ...]]:
+    """Return the recording as it was before any cleaning, main ECG first, and the raw copies that the output keeps.
+
+    Each span of the result names its channel.
+    """
+    if not isinstance(recording, Recording):
+        raise InputError(
+            f"clean takes a Recording, not {type(recording).__name__}. Get one from patchecg.read(path), "
+            "or wrap an array as Recording([Channel('ECG', samples, fs)])."
+        )
+    channels, restored = _restore(recording.channels)
+    main = _main(channels)
+    channels = [main, *(channel for channel in channels if channel is not main)]
+    unnamed = recording.main.name if recording.main.role != "raw" else main.name
+    spans = [replace(span, channel=span.channel or unnamed) for span in recording.spans]
+    spans = [span for span in spans if span.channel not in restored or span.kind in _FROM_ELECTRODES]
+    taken = {channel.name for channel in channels}
+    if main.name + RAW_SUFFIX in taken:
+        raise InputError(f"The name {main.name + RAW_SUFFIX!r} is needed for the uncleaned ECG. Rename that channel.")
+    copies = [channel for channel in channels if channel is main or channel.name in restored]
+    raw = tuple(replace(channel, name=channel.name + RAW_SUFFIX, role="raw") for channel in copies)
+    return Recording(tuple(channels), spans=tuple(spans), start=recording.start), raw
+
+
+def _restore(channels: tuple[Channel, ...]) -> tuple[list[Channel], set[str]]:
+    """Put each raw copy in the place of its channel, and return the names of those."""
+    copies = {each.name.removesuffix(RAW_SUFFIX): each for each in channels if each.role == "raw"}
+    kept = {each.name: each for each in channels if each.role != "raw"}
+    for name, copy in copies.items():
+        if name in kept:
+            kept[name] = replace(copy, name=name, role=kept[name].role)
+        else:
+            has_ecg = any(each.role == "ecg" for each in kept.values())
+            kept[name] = replace(copy, name=name, role="other" if has_ecg else "ecg")
+    return list(kept.values()), set(copies)
+
+
+def _main(channels: list[Channel]) -> Channel:
+    """Return the first ECG channel that holds any samples."""
+    leads = [channel for channel in channels if channel.role == "ecg"]
+    if not leads:
+        names = [channel.name for channel in channels]
+        raise InputError(f"None of the channels {names} is an ECG. If one is, name it with --channel.")
+    main = next((lead for lead in leads if not np.isnan(lead.samples).all()), leads[0])
+    if main.fs < LEAST_ECG_HZ:
+        raise InputError(f"A rate of {main.fs:g} Hz is too low for an ECG; at least {LEAST_ECG_HZ:g} Hz is needed.")
+    if len(main.samples) < LEAST_S * main.fs:
+        raise InputError(
+            f"The ECG holds {len(main.samples)} samples ({len(main.samples) / main.fs:.2g} s), "
+            f"and cleaning needs at least {LEAST_S:g} s. Use a longer recording."
+        )
+    return main

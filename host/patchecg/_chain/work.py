@@ -1,0 +1,68 @@
+"""The state of a recording on its way through the chain."""
+
+import math
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from patchecg._chain.options import Options
+from patchecg._chain.trace import Change, Trace
+from patchecg._checks import Indices, Mask, Signal
+from patchecg._dsp.beats import Detection
+from patchecg._dsp.smoothing import LEAST_ECG_HZ
+from patchecg._recording import Channel, Span
+
+
+@dataclass(eq=False)
+class Work:
+    """The channels as they stand, by name and with the main ECG first. Each span names its channel."""
+
+    channels: dict[str, Channel]
+    spans: list[Span]
+    options: Options
+    trace: Trace
+    detection: Detection = field(default_factory=Detection.empty)
+    changes: list[Change] = field(default_factory=list)  # those of the step that is running
+    dead: dict[str, Mask] = field(default_factory=dict)  # the flat samples of each ECG, missing until the end
+
+    @property
+    def main(self) -> Channel:
+        return next(iter(self.channels.values()))
+
+    def names(self, *roles: str) -> list[str]:
+        """Name the channels with one of ``roles`` that hold samples at a rate the steps can work at."""
+        return [
+            name
+            for name, channel in self.channels.items()
+            if channel.role in roles and channel.fs >= LEAST_ECG_HZ and not np.isnan(channel.samples).all()
+        ]
+
+    def beats_on(self, name: str) -> Indices:
+        """Return the beats as indices into a channel, which may have another rate than the main ECG."""
+        channel = self.channels[name]
+        beats = np.unique(np.round(self.detection.beats * (channel.fs / self.main.fs)).astype(np.int64))
+        return beats[beats < len(channel.samples)]
+
+    def marked(self, name: str, *kinds: str) -> Mask:
+        """Return which samples of a channel lie in a span of one of ``kinds``."""
+        channel = self.channels[name]
+        mask = np.zeros(len(channel.samples), bool)
+        for span in self.spans:
+            if span.channel == name and span.kind in kinds:
+                mask[round(span.start_s * channel.fs) : round(span.stop_s * channel.fs)] = True
+        return mask
+
+    def fill(self, name: str, where: Mask, value: float) -> None:
+        """Set some samples of a channel. This is no step's change: it hides or restores what holds no signal."""
+        if where.any():
+            channel = self.channels[name]
+            self.channels[name] = replace(channel, samples=np.where(where, value, channel.samples))
+
+    def update(self, name: str, samples: Signal) -> str:
+        """Take a step's result for a channel, and return the size of what it removed in words."""
+        change = self.trace.change(self.channels[name], samples)
+        self.changes.append(change)
+        self.channels[name] = replace(self.channels[name], samples=samples)
+        rms = math.sqrt(np.mean(np.square(change.removed_rms, dtype=np.float64)))
+        size, unit = (1000 * rms, "uV") if change.unit == "mV" else (rms, change.unit)
+        return f"{name} ({float(f'{size:.2g}'):g} {unit} RMS)"

@@ -1,0 +1,1 @@
+"""The benchmarks of ``patchecg bench``, a module for each, with its helpers."""

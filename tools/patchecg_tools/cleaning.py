@@ -1,0 +1,29 @@
+"""The options of the cleaning chain, for the commands that run it."""
+
+import argparse
+
+from patchecg._chain.options import OPTIONAL_STEPS, PUBLISHED_STEPS, Options, check_options
+
+_MAINS = {"auto": "auto", "50": 50, "60": 60, "off": None}
+
+
+def add_cleaning_options(parser: argparse.ArgumentParser) -> None:
+    """Add --mains, --skip and --published; ``cleaning_options`` reads them."""
+    group = parser.add_argument_group("steps (by default, each one that suits the channels)")
+    group.add_argument("--mains", choices=_MAINS, default="auto", help="the mains frequency in Hz (default: auto)")
+    for flag, job, names in (
+        ("--skip", "leave out", OPTIONAL_STEPS),
+        ("--published", "run as their papers give them", PUBLISHED_STEPS),
+    ):
+        group.add_argument(
+            flag,
+            action="extend",
+            type=lambda text: [name.strip() for name in text.lower().split(",")],
+            default=[],
+            metavar="STEP,...",
+            help=f"steps to {job}: {', '.join(names)}",
+        )
+
+
+def cleaning_options(args: argparse.Namespace) -> Options:
+    return check_options(_MAINS[args.mains], args.skip, args.published)

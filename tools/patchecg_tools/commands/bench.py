@@ -1,0 +1,29 @@
+"""``patchecg bench``: hands over to the module of that name in ``patchecg_tools.bench``."""
+
+import argparse
+import importlib
+
+BENCHMARKS = {
+    "papers": "reproduce the five papers' results beside their comparators",
+    "quality": "score beats and cleaning on PhysioNet records, beside the peers that are installed",
+    "cycles": "count the firmware's cycles and heap on an emulated RP2040",
+    "speed": "time the cleaning of a day-long recording, EMD and the simulated firmware",
+}
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    benchmarks = parser.add_subparsers(metavar="NAME", dest="benchmark", required=True)
+    for name, job in BENCHMARKS.items():
+        # The benchmark's own parser takes the rest, so that only the chosen module is imported.
+        benchmark = benchmarks.add_parser(name, help=job, add_help=False, prefix_chars="\0")
+        benchmark.add_argument("words", nargs=argparse.REMAINDER)
+
+
+def run(args: argparse.Namespace) -> int:
+    module = importlib.import_module(f"patchecg_tools.bench.{args.benchmark}")
+    job = BENCHMARKS[args.benchmark]
+    parser = argparse.ArgumentParser(
+        prog=f"patchecg bench {args.benchmark}", description=f"{job[0].upper()}{job[1:]}.", allow_abbrev=False
+    )
+    module.add_arguments(parser)
+    return int(module.run(parser.parse_args(args.words)))

@@ -18,6 +18,7 @@ _ROM_HOOKS = {b"RE": _ERASE, b"RP": _PROGRAM}
 _BREAKPOINT, _RETURN = 0xBE00, 0x4770
 _SECTOR, _PAGE = 4096, 256
 _PAGE_US = 400
+_SLICE_US = 5000
 _INSTRUCTIONS_PER_TICK = 8
 
 
@@ -39,16 +40,12 @@ class Pico:
         self.mcu.flash[image.FILESYSTEM] = image.pack_files(files)
         self.mcu.watchdog.on_watchdog_trigger = self._on_watchdog
         self._reset_due = False
+        self._slice_end = self.mcu.clock.create_alarm(lambda: setattr(self._runner, "stopped", True))
         self._pio, self.mcu.pio = self.mcu.pio, []
         self.mcu.leave_reset()
 
     def now_us(self) -> float:
         return self.mcu.clock.nanos / 1000
-
-    @property
-    def asleep(self) -> bool:
-        """Whether nothing will happen until something comes from outside."""
-        return self.mcu.core.waiting and not self.mcu.clock.has_scheduled_alarm
 
     def enable_pio(self) -> None:
         """Let the PIO blocks run. They are off at first, since looking at them halves the emulator's speed."""
@@ -57,11 +54,19 @@ class Pico:
     def files(self) -> dict[str, bytes]:
         return image.unpack_files(self.mcu.flash[image.FILESYSTEM])
 
+    @property
+    def asleep(self) -> bool:
+        """Whether nothing will happen until something comes from outside."""
+        return self.mcu.core.waiting and not self.mcu.clock.has_scheduled_alarm
+
     def run_slice(self) -> None:
-        """Run for a few milliseconds of the computer's time."""
+        """Run for a few milliseconds, of the chip's time or of the computer's."""
+        self._runner.stopped = False
+        self._slice_end.schedule(1000 * _SLICE_US)
         execute_batch(self._runner, _INSTRUCTIONS_PER_TICK)
+        self._slice_end.cancel()
         if self._reset_due:
-            self._reset_due = self._runner.stopped = False
+            self._reset_due = False
             self.on_reset()
 
     def restart(self) -> None:

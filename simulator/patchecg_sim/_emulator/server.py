@@ -1,0 +1,148 @@
+"""Serves the emulated Pico's USB console on a local port, for mpremote and the patchecg commands."""
+
+import select
+import socket
+import threading
+import time
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from typing import Any
+
+from numpy.typing import ArrayLike
+
+from patchecg import BoardError
+from patchecg_sim._emulator import image
+
+_MOST_UNSENT_BYTES = 1 << 20
+_MOST_UNREAD_BYTES = 1 << 16
+_POLL_S = 0.05
+
+
+class _Console:
+    """The computer's end of the USB link.
+
+    The emulator answers each request for input at once, with nothing, which keeps the chip in its USB interrupt.
+    A real host waits until it has something to send, and so does this one: the chip can sleep.
+    """
+
+    def __init__(self, usb: Any) -> None:
+        from rp2040py.usb.cdc import USBCDC
+
+        self.to_board, self.from_board = bytearray(), bytearray()
+        self._usb = usb
+        self._wanted: tuple[int, int] | None = None  # an endpoint and a size
+        USBCDC(usb).on_serial_data = self.from_board.extend
+        self._control_read, usb.on_endpoint_read = usb.on_endpoint_read, self._on_read
+
+    def unplug(self) -> None:
+        self._wanted = None
+        self.to_board.clear()
+
+    def deliver(self) -> None:
+        if self._wanted and self.to_board:
+            (endpoint, size), self._wanted = self._wanted, None
+            self._usb.endpoint_read_done(endpoint, self.to_board[:size])
+            del self.to_board[:size]
+
+    def _on_read(self, endpoint: int, size: int) -> None:
+        if endpoint:
+            self._wanted = endpoint, size
+            self.deliver()
+        else:
+            self._control_read(endpoint, size)
+
+
+class EmulatedPico:
+    """Runs a Pico in a thread, never faster than real time, for one client at a time. It outlives resets."""
+
+    def __init__(
+        self,
+        signals_mv: ArrayLike,
+        fs: float,
+        *,
+        loose: ArrayLike | None = None,
+        port: int = 0,
+        files: Mapping[str, bytes] | None = None,
+        erase_us: int = 45_000,
+    ) -> None:
+        from patchecg_sim._emulator.analog import AnalogInput
+        from patchecg_sim._emulator.pico import Pico
+
+        self.pico = Pico(files or {}, erase_us)
+        self.pico.on_reset = self._restart
+        AnalogInput(self.pico, signals_mv, fs, loose)
+        self._console = _Console(self.pico.mcu.usb_ctrl)
+        try:
+            self._listener = socket.create_server(("127.0.0.1", port))
+        except (OSError, OverflowError) as error:
+            raise BoardError(f"Cannot listen on port {port} ({error}). Choose another.") from error
+        self.url = f"socket://127.0.0.1:{self._listener.getsockname()[1]}"
+        self._client: socket.socket | None = None
+        self._stop = threading.Event()
+        self._thread = threading.Thread(target=self._serve, daemon=True)
+
+    def __enter__(self) -> "EmulatedPico":
+        self._thread.start()
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._stop.set()
+        self._thread.join()
+
+    def _restart(self) -> None:
+        self._console.unplug()
+        self.pico.restart()
+
+    def _serve(self) -> None:
+        due_s = time.monotonic()  # when the chip's clock will be level with the computer's
+        try:
+            while not self._stop.is_set():
+                before_us = self.pico.now_us()
+                self.pico.run_slice()
+                due_s = max(due_s + (self.pico.now_us() - before_us) / 1e6, time.monotonic() - _POLL_S)
+                self._exchange(max(due_s - time.monotonic(), 0))
+        finally:
+            self._hang_up()
+            self._listener.close()
+
+    def _exchange(self, wait_s: float) -> None:
+        console, client = self._console, self._client
+        if client is None or len(console.from_board) > _MOST_UNSENT_BYTES:
+            console.from_board.clear()
+        watched = [self._listener, *([client] if client and len(console.to_board) < _MOST_UNREAD_BYTES else [])]
+        senders = [client] if client and console.from_board else []
+        readable, writable, _ = select.select(watched, senders, [], min(wait_s, _POLL_S))
+        try:
+            if client and client in readable:
+                if not (data := client.recv(_MOST_UNREAD_BYTES)):
+                    raise ConnectionResetError
+                console.to_board += data
+            elif self._listener in readable:
+                self._accept()
+            if client and writable:
+                del console.from_board[: client.send(console.from_board)]
+        except OSError:
+            self._hang_up()
+        console.deliver()
+
+    def _accept(self) -> None:
+        client = self._listener.accept()[0]
+        if self._client:
+            client.close()
+            return
+        client.setblocking(False)
+        client.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+        self._client = client
+
+    def _hang_up(self) -> None:
+        if self._client:
+            self._client.close()
+            self._client = None
+
+
+@contextmanager
+def serve(signals_mv: ArrayLike, fs: float, *, loose: ArrayLike | None = None, port: int = 0) -> Iterator[str]:
+    """Yield the URL of a new Pico with nothing but MicroPython on it, which is fetched the first time."""
+    image.fetch_image()
+    with EmulatedPico(signals_mv, fs, loose=loose, port=port) as board:
+        yield board.url

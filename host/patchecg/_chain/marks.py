@@ -41,7 +41,7 @@ def beats(work: Work) -> None:
     found = find_beats(main.samples, main.fs)
     repairs = runs(work.marked(main.name, "repaired"))
     guesses = repairs[np.diff(repairs)[:, 0] > _HIDES_A_PEAK_S * main.fs]
-    work.detection = found.keep(np.searchsorted(guesses.ravel(), found.beats, side="right") % 2 == 0)
+    work.detection = found.keep(np.searchsorted(guesses.ravel(), found.candidates, side="right") % 2 == 0)
     work.spans += _doubtful_repairs(repairs, work.detection.beats, main.fs, main.name)
 
 

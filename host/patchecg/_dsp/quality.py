@@ -34,7 +34,7 @@ def clipped_samples(x: Signal, fs: float) -> Mask:
 
 def assess(x: Signal, fs: float, detection: Detection) -> Verdict:
     none = np.zeros(len(x), bool)
-    return Verdict(np.ones(int(np.ceil(len(x) / fs / WINDOW_S))), none, none, detection.confidence > 0)
+    return Verdict(np.ones(int(np.ceil(len(x) / fs / WINDOW_S))), none, none, detection.probability > 0)
 
 
 def _long_runs(mask: Mask, least: float, extra: int = 0) -> Mask:

@@ -22,9 +22,9 @@ def bridge(x: Signal) -> Signal:
     return np.interp(np.arange(len(x)), known, x[known]) if len(known) else np.zeros(len(x))
 
 
-def resample(x: Signal, fs: float, wanted_hz: float) -> tuple[Signal, float]:
-    """Resample to about ``wanted_hz``, and return the exact new rate too. The first samples coincide."""
-    ratio = Fraction(wanted_hz / fs).limit_denominator(max(50, math.ceil(2 * fs / wanted_hz)))
+def resample(x: Signal, fs: float, wanted_hz: float, exact: bool = False) -> tuple[Signal, float]:
+    """Resample to within 1 % of ``wanted_hz``, or to just that, and return the new rate. The first samples coincide."""
+    ratio = Fraction(wanted_hz / fs).limit_denominator(10_000 if exact else max(50, math.ceil(2 * fs / wanted_hz)))
     if ratio == 1 or len(x) < 2:
         return x, fs
     level = np.median(x)  # the filter's phases differ a little in gain, which would turn an offset into a ripple

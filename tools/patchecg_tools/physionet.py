@@ -1,0 +1,73 @@
+"""Labelled records and noise from a folder of PhysioNet downloads, for benchmarks and for fitting."""
+
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from patchecg import InputError
+from patchecg._checks import Indices, Mask, Signal
+from patchecg._dsp.smoothing import bridge, resample
+
+DOWNLOAD = (
+    "python -c \"import wfdb; wfdb.dl_database('mitdb', 'FOLDER/mitdb'); wfdb.dl_database('nstdb', 'FOLDER/nstdb')\""
+)
+NOISES = ("bw", "em", "ma")  # baseline wander, electrode motion, muscle
+
+_BEAT_LABELS = list("NLRBAaJSVrFejnE/fQ?")  # PhysioNet's codes for beats; the others mark rhythm and noise
+
+
+class Labelled(NamedTuple):
+    name: str
+    leads: Signal  # a row for each of the first two signals, in mV
+    beats: Indices
+    labels: np.ndarray
+    scored: Mask  # false in ventricular flutter, which has no beat labels
+
+    def first(self, samples: int) -> "Labelled":
+        kept = self.beats < samples
+        return Labelled(self.name, self.leads[:, :samples], self.beats[kept], self.labels[kept], self.scored[:samples])
+
+
+def labelled_paths(folder: Path) -> list[Path]:
+    """Return the records with beat labels in ``folder``/mitdb, or else in ``folder`` itself."""
+    for place in (folder / "mitdb", folder):
+        headers = sorted(header for header in place.glob("*.hea") if header.with_suffix(".atr").is_file())
+        if headers:
+            return [header.with_suffix("") for header in headers]
+    raise InputError(f"{folder} holds no WFDB records with .atr labels. Download some with: {DOWNLOAD}")
+
+
+def read_labelled(path: Path, fs: float) -> Labelled:
+    import wfdb
+
+    leads, old_fs = _read_leads(path, fs)
+    try:
+        notes = wfdb.rdann(str(path.absolute()), "atr")
+    except (ValueError, IndexError) as error:
+        raise InputError(f"Cannot read the labels of {path}: {error}. Download it again.") from None
+    size = leads.shape[1]
+    at, labels = np.round(notes.sample * fs / old_fs).astype(np.int64), np.array(notes.symbol)
+    scored = np.ones(size, bool)
+    for index in np.flatnonzero(np.isin(labels, ["[", "]"])):
+        scored[at[index] :] = labels[index] == "]"
+    kept = np.isin(labels, _BEAT_LABELS) & (at < size)
+    return Labelled(path.name, leads, at[kept], labels[kept], scored)
+
+
+def read_noise(folder: Path, kind: str, fs: float) -> Signal:
+    """Return the two channels of a noise record of the MIT-BIH Noise Stress Test Database."""
+    path = folder / "nstdb" / kind
+    if not path.with_suffix(".hea").is_file():
+        raise InputError(f"{path}.hea is missing. Download the noise records with: {DOWNLOAD}")
+    return _read_leads(path, fs)[0]
+
+
+def _read_leads(path: Path, fs: float) -> tuple[Signal, float]:
+    import wfdb
+
+    try:
+        record = wfdb.rdrecord(str(path.absolute()))
+    except (ValueError, IndexError) as error:
+        raise InputError(f"Cannot read {path}: {error}. Download it again.") from None
+    return np.array([resample(bridge(lead), record.fs, fs, exact=True)[0] for lead in record.p_signal.T[:2]]), record.fs

@@ -30,7 +30,7 @@ def beats_at(times_s, seconds, fs=250):
 
 
 @pytest.mark.parametrize(
-    "trouble", [{}, {"ectopic_share": 0.1}, {"lead_off": ((40, 47), (200, 260))}, {"fs": 125, "ectopic_share": 0.2}]
+    "trouble", [{}, {"ectopic_share": 0.1}, {"lead_off": ((40.3, 47), (200.3, 260))}, {"fs": 125, "ectopic_share": 0.2}]
 )
 def test_figures_agree_with_neurokit_given_the_true_normal_intervals(trouble):
     patient = Patient(seconds=300, **trouble)

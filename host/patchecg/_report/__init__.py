@@ -1,0 +1,1 @@
+"""The report: one page of figures and tables about a cleaned recording."""

@@ -1,0 +1,122 @@
+"""A few seconds of ECG on paper: before cleaning, and under it after, with the beats and the marked spans."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from patchecg._checks import Mask, Signal
+from patchecg._report.paper import LEAD_IN_MM, MM_PER_MV, MM_PER_S, SQUARE_MM, draw_calibration, ruled_paper
+from patchecg._report.study import Study
+from patchecg._report.style import BLUE, INK, MUTED, ORANGE, PAGE_MM, SPAN_LOOKS, thinned
+
+STRIP_S = (PAGE_MM - LEAD_IN_MM) / MM_PER_S
+
+_LEAST_MM, _MOST_MM = 20, 55  # the height of paper that one trace may have
+_UNCALIBRATED_MM = 15  # the height given to a cleaned trace of unknown gain
+_FOOT_MM = 5
+
+
+@dataclass(frozen=True)
+class _Lane:
+    """One trace, and the band of paper that it runs in."""
+
+    heights_mm: Signal  # above the band's lower edge
+    height_mm: int
+
+    @classmethod
+    def fitted(cls, trace_mm: Signal, trusted_mm: Signal) -> "_Lane":
+        """Make room for ``trusted_mm``, with its median on a heavy line."""
+        middle = float(np.median(trusted_mm)) if len(trusted_mm) else 0.0
+        below, above = (
+            SQUARE_MM * math.ceil((reach + 0.5) / SQUARE_MM)
+            for reach in (middle - trusted_mm.min(initial=middle), trusted_mm.max(initial=middle) - middle)
+        )
+        if below + above > _MOST_MM:
+            below = int(np.clip(SQUARE_MM * round(_MOST_MM / SQUARE_MM * below / (below + above)), 10, _MOST_MM - 15))
+            above = _MOST_MM - below
+        return cls(trace_mm - middle + below, max(below + above, _LEAST_MM))
+
+    def draw(self, axes: Axes, x_mm: Signal, floor_mm: float, name: str) -> None:
+        outside = (self.heights_mm < 0) | (self.heights_mm > self.height_mm)
+        x_mm, heights_mm = thinned(x_mm, np.clip(self.heights_mm, 0, self.height_mm))
+        axes.plot(x_mm, floor_mm + heights_mm, color=INK, linewidth=0.7, gid=name)
+        top_mm = floor_mm + self.height_mm + SQUARE_MM / 2
+        axes.text(1, top_mm, name.capitalize(), weight="bold", va="center", size=7.5)
+        if outside.any():
+            axes.text(1, floor_mm + self.height_mm - 0.5, "cut off\nat edge", va="top", size=6, color=MUTED)
+
+
+def draw_strip(study: Study, start_s: float, seconds: float = STRIP_S) -> Figure:
+    """Draw ``seconds`` from ``start_s`` at 25 mm/s and, unless the trace is too tall for it, 10 mm/mV."""
+    fs = study.cleaned.fs
+    part = slice(math.ceil(start_s * fs), math.ceil((start_s + seconds) * fs))
+    before, after, usable = study.before[part], study.cleaned.ecg[part], study.usable[part]
+    gain = _gain(_trusted(after, usable), study.calibrated)
+    lower, upper = (_Lane.fitted(gain * trace, gain * _trusted(trace, usable)) for trace in (after, before))
+    width_mm = round(LEAD_IN_MM + seconds * MM_PER_S)
+    upper_floor_mm = lower.height_mm + SQUARE_MM
+    height_mm = upper_floor_mm + upper.height_mm + SQUARE_MM
+    figure, axes = ruled_paper(width_mm, height_mm, _FOOT_MM)
+
+    x_mm = _x_mm((part.start + np.arange(len(after))) / fs, start_s)
+    upper.draw(axes, x_mm, upper_floor_mm, "before")
+    lower.draw(axes, x_mm, 0, "after")
+    if study.calibrated:
+        draw_calibration(axes, SQUARE_MM, gain)
+    _draw_beats(axes, study, part, start_s, lower.height_mm + SQUARE_MM / 2)
+    _draw_spans(axes, study, start_s, start_s + seconds, height_mm)
+    for at_s in study.clock.ticks(start_s, start_s + seconds - 1.9, 1):
+        axes.plot([_x_mm(at_s, start_s)] * 2, [0, -1], color=MUTED, linewidth=0.5)
+        axes.text(_x_mm(at_s, start_s), -1.6, study.clock.label(at_s), ha="center", va="top", size=7, color=MUTED)
+    scale = f"{gain:g} mm/mV" if study.calibrated else "height not calibrated"
+    weight = "normal" if study.calibrated and gain == MM_PER_MV else "bold"
+    axes.text(width_mm - 0.5, -1.6, f"{MM_PER_S} mm/s, {scale}", ha="right", va="top", size=7, weight=weight)
+    return figure
+
+
+def _x_mm(at_s: Signal | float, start_s: float) -> Signal:
+    return LEAD_IN_MM + MM_PER_S * (np.asarray(at_s) - start_s)
+
+
+def _trusted(trace: Signal, usable: Mask) -> Signal:
+    """Return the samples that set the scale: the usable ones, or whatever there is if those are few."""
+    known = ~np.isnan(trace)
+    return trace[known & usable] if (known & usable).sum() > len(trace) / 5 else trace[known]
+
+
+def _gain(after: Signal, calibrated: bool) -> float:
+    """Return the millimetres for one unit: the standard, halved as on an ECG machine until the trace fits."""
+    extent = float(np.ptp(after)) if len(after) else 0.0
+    if not calibrated:
+        return _UNCALIBRATED_MM / extent if extent else 1.0
+    gain = float(MM_PER_MV)
+    while gain * extent > _MOST_MM - SQUARE_MM:
+        gain /= 2
+    return gain
+
+
+def _draw_beats(axes: Axes, study: Study, part: slice, start_s: float, y_mm: float) -> None:
+    """Mark each beat, and write the milliseconds between them."""
+    first, last = np.searchsorted(study.cleaned.beats, [part.start, part.stop])
+    x_mm, normal = _x_mm(study.beats_s[first:last], start_s), study.rhythm.normal[first:last]
+    axes.plot(x_mm[normal], np.full(normal.sum(), y_mm), "o", color=BLUE, markersize=3, gid="normal-beats")
+    axes.plot(x_mm[~normal], np.full((~normal).sum(), y_mm), "D", color=ORANGE, markerfacecolor="w", markersize=4)
+    for left_mm, right_mm, rr_s in zip(x_mm, x_mm[1:], study.rhythm.rr_s[first:last], strict=False):
+        if rr_s > 0.25:  # false for NaN too
+            axes.text((left_mm + right_mm) / 2, y_mm, f"{rr_s * 1000:.0f}", ha="center", va="center_baseline", size=7)
+
+
+def _draw_spans(axes: Axes, study: Study, start_s: float, stop_s: float, height_mm: float) -> None:
+    free_mm = float(LEAD_IN_MM + 1)  # where the next label may begin
+    shown = [span for span in study.spans if span.start_s < stop_s and span.stop_s > start_s]
+    for span in shown:
+        name, colour = SPAN_LOOKS[span.kind]
+        left_mm, right_mm = _x_mm(np.clip([span.start_s, span.stop_s], start_s, stop_s), start_s)
+        axes.fill_between([left_mm, right_mm], 0, height_mm, color=colour, alpha=0.14, linewidth=0.3, zorder=1)
+        if left_mm + 1 >= free_mm:
+            x_mm = min(left_mm + 1, float(_x_mm(stop_s, start_s)) - 12)
+            axes.text(x_mm, height_mm - SQUARE_MM / 2, name, va="center", size=7.5, weight="bold", color=colour)
+            free_mm = x_mm + 13

@@ -4,3 +4,5 @@ LEAD_OFF = 1  # an electrode is loose, or the amplifier is still recovering from
 CLIPPED = 2  # the first ECG channel is at the front end's rail
 GAP = 4  # the frame was never sampled, so its values mean nothing
 BEAT = 8  # an R peak
+
+NO_SIGNAL = LEAD_OFF | GAP

@@ -1,76 +1,152 @@
-"""The signal path, from raw frames to cleaned frames and beats."""
+"""The signal path, from raw frames to cleaned frames and beats.
 
-from array import array
+Frames wait in a ring of 20 chunks of 1/8 s. The stages run on whole chunks only, so the output cannot depend on how
+the input is cut, and nothing here counts samples from the start, so nothing can wrap round.
+"""
 
 import micropython
 from micropython import const
 
+from patchecg_device.dsp.intake import Intake
+from patchecg_device.dsp.tables import words
+from patchecg_device.flags import GAP
+
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from viper import ptr8, ptr32
+    from array import array
 
-BLOCK = 64
+    from viper import ptr8
+
+BLOCK = 64  # the most frames that go in or out at once
+_CHUNKS = const(20)
+_FINEST_NV = const(1200)  # finer steps are dropped from the cleaned signal, which leaves it a range of 39 mV or more
 
 
 @micropython.viper
-def _step(p: object, frames: ptr32, flags: ptr8, count: int) -> int:
-    raw = ptr32(p.raw)
-    clean = ptr32(p.clean)
-    out = ptr8(p.flags)
-    ring = ptr32(p.ring)
-    s = ptr32(p.state)
-    width = int(p.width)
-    size = int(p.delay) * (width + 1)
-    shift = int(p.shift)
-    n = 0
-    for i in range(count):
-        at = s[0]
-        mark = ring[at + width]
-        ring[at + width] = flags[i] | 256
-        for c in range(width):
-            raw[n * width + c] = ring[at + c]
-            s[1 + c] += (((ring[at + c] >> shift) << 6) - s[1 + c]) >> 7
-            clean[n * width + c] = (ring[at + c] >> shift) - (s[1 + c] >> 6)
-            ring[at + c] = frames[i * width + c]
-        at += width + 1
-        if at == size:
-            at = 0
-        s[0] = at
-        if mark and not mark & 128:
-            out[n] = mark & 255
-            n += 1
-    return n
+def _exchange_flags(ring: ptr8, flags: ptr8, flags_out: ptr8, source: int, target: int, start: int, stop: int):
+    while start < stop:
+        flags_out[target] = ring[start]
+        ring[start] = flags[source]
+        source += 1
+        target += 1
+        start += 1
 
 
 class Pipeline:
-    """The delay line and the cascade's first stage."""
+    """Cleans 1 to 3 channels, and finds the beats in the first.
+
+    ``roles`` gives each channel's role, "ecg" first. ``step_nv`` is the size of a raw count. ``mains_hz`` is 50, 60,
+    "auto", or 0 for no hum canceller. ``published`` chooses the papers' own forms of the methods.
+
+    After ``process`` or ``drain`` returns n, the first n frames of ``raw``, ``clean`` and ``flags`` are the next
+    ones out. They lag the input by ``delay`` frames. A count of ``clean`` is ``clean_step_nv``.
+    """
 
     BLOCK = BLOCK
 
     def __init__(self, fs: int, roles: tuple, step_nv: int, mains_hz: object, published: bool = False) -> None:
-        self.width = len(roles)
-        self.shift = 0
-        while step_nv << self.shift < 1200:
-            self.shift += 1
-        self.clean_step_nv = step_nv << self.shift
-        self.delay = fs * 12 // 5
-        self.mains_found_hz = 0
-        self.raw = array("i", bytes(4 * BLOCK * self.width))
-        self.clean = array("i", bytes(4 * BLOCK * self.width))
+        if not (125 <= fs <= 500 and 1 <= len(roles) <= 3 and roles[0] == "ecg" and 1 <= step_nv <= 100_000):
+            raise ValueError("need 125 to 500 Hz, 1 to 3 channels with an ECG first, and steps of at most 100 uV")
+        shift = 0
+        while step_nv << shift < _FINEST_NV:
+            shift += 1
+        self.clean_step_nv = step_nv << shift
+        self._chunk = fs // 8
+        self._width = width = len(roles)
+        self.delay = _CHUNKS * self._chunk
+        self.raw = words(BLOCK * width)
+        self.clean = words(BLOCK * width)
         self.flags = bytearray(BLOCK)
-        self.ring = array("i", bytes(4 * self.delay * (self.width + 1)))
-        self.state = array("i", bytes(16))
-        self._pad = bytearray(b"\x80" * BLOCK)
-        self._held = 0
+        self._padding = bytes([GAP]) * BLOCK
+        self._marks = bytearray(bytes([GAP]) * self.delay)
+        self._at = 0  # where the next frame goes in the ring
+        self._stale = self.delay  # frames in the ring that are not to be given out
+        self._held = 0  # frames in the ring that are
+        self._intakes = [Intake(self.delay, i, width, shift, self.raw, self.clean) for i in range(width)]
+        self._build(fs, roles, mains_hz, published)
 
-    def process(self, frames: array, flags: bytearray, count: int) -> int:
-        n = _step(self, frames, flags, count)
-        self._held += count - n
-        return n
+    def _build(self, fs: int, roles: tuple, mains_hz: object, published: bool) -> None:
+        """Make the stages. Only those in use are imported, because their code takes heap."""
+        chunk, step_nv = self._chunk, self.clean_step_nv
+        signals = [intake.signal for intake in self._intakes]
+        references = [signal for signal, role in zip(signals, roles) if role == "reference"]
+        wanted = [(signal, role) for signal, role in zip(signals, roles) if role != "reference"]
+        self.cancellers: list = []  # each has run(start, trusted)
+        if mains_hz:
+            from patchecg_device.dsp.mains import Mains
+
+            self.cancellers += [Mains(signal, fs, chunk, step_nv, mains_hz) for signal in signals]
+        self._mains = self.cancellers[0] if mains_hz else None
+        for reference in references:
+            canceller = _method("rbf", "Canceller", published)
+            self.cancellers += [canceller(signal, reference, self.delay, chunk, step_nv) for signal, _ in wanted]
+        self.detector = _method("beats", "Detector", published)(signals[0], self._marks, fs, chunk, step_nv)
+        baseline = _method("baseline", "Baseline", published)
+        self.baselines = [baseline(signal, self._marks, fs, chunk, step_nv, role == "ecg") for signal, role in wanted]
+
+    @property
+    def mains_found_hz(self) -> int:
+        """The frequency being cancelled in the first channel, or 0."""
+        return self._mains.hz if self._mains else 0
+
+    def process(self, frames: "array", flags: bytearray, count: int) -> int:
+        """Take ``count`` interleaved frames of signed counts, 24 bits at most; return how many came out."""
+        if not 0 <= count <= BLOCK or len(frames) < count * self._width or len(flags) < count:
+            raise ValueError("count is past the block size or the buffers")
+        given = self._advance(frames, flags, count)
+        self._held += count - given
+        return given
 
     def drain(self) -> int:
-        n = 0
-        while self._held and not n:
-            n = _step(self, self.raw, self._pad, self.BLOCK)
-        self._held -= n
-        return n
+        """Give out the next frames that are still held; return 0 once there are none."""
+        given = 0
+        while self._held and not given:
+            given = self._advance(self.raw, self._padding, min(BLOCK, self._stale + self._held))
+        self._held -= given
+        if not self._held:
+            self._stale = self.delay
+        return given
+
+    @micropython.viper
+    def _advance(self, frames: object, flags: object, count: int) -> int:
+        chunk = int(self._chunk)
+        stale = int(self._stale)
+        at = int(self._at)
+        taken = 0
+        given = 0
+        while taken < count:
+            boundary = at + chunk - at % chunk
+            length = boundary - at if boundary - at < count - taken else count - taken
+            if stale and stale < length:
+                length = stale
+            for intake in self._intakes:
+                intake.exchange(frames, taken, given, at, at + length)
+            _exchange_flags(self._marks, flags, self.flags, taken, given, at, at + length)
+            taken += length
+            at += length
+            if stale:
+                stale -= length
+            else:
+                given += length
+            if at == boundary:
+                at %= chunk * _CHUNKS
+                self._run_stages(boundary - chunk, boundary, at)
+        self._stale = stale
+        self._at = at
+        return given
+
+    @micropython.native
+    def _run_stages(self, start: int, stop: int, oldest: int) -> None:
+        trusted = 0
+        for intake in self._intakes:
+            trusted = intake.run(self._marks, start, stop)
+        for canceller in self.cancellers:
+            canceller.run(start, trusted)
+        self.detector.run(start)
+        for baseline in self.baselines:
+            baseline.run(start, oldest)
+
+
+def _method(module: str, name: str, published: bool) -> type:
+    path = "patchecg_device.dsp." + ("published." if published else "") + module
+    return getattr(__import__(path, None, None, (name,)), name)

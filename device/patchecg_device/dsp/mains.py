@@ -1,0 +1,257 @@
+"""The hum canceller: LMS on a sine and a cosine that the firmware makes itself and keeps in tune with the mains.
+
+Each tone has two weights. Once a chunk, their errors are measured on the second difference of the output, which
+holds little ECG, clipped so that a QRS complex counts for little. A weight follows its error with a level and a
+slope, so swelling hum is tracked without lag, and it moves along a ramp, because a step would look like a beat.
+"""
+
+import micropython
+from micropython import const
+
+from patchecg_device.dsp.tables import SINE, words
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from viper import ptr32
+
+_TURN = const(0xFFFFFF)  # phases are 24-bit
+
+_COUNT = const(0)  # samples in a chunk
+_PHASE = const(1)  # of the fundamental, at the start of the chunk
+_STEP = const(2)  # of that phase, for each sample
+_NOMINAL = const(3)  # _STEP at exactly 50 or 60 Hz
+_TONES = const(4)  # how many are cancelled: 0 until the mains is known
+_NOISE = const(5)  # the usual size of the second difference, Q4
+_FAINT = const(6)  # hum under this is too faint to tell its frequency, Q4
+_VOTES = const(7)  # chunks in a row in which a probe won
+_FIRST_TONE = const(8)  # three tones follow, and then the probes at 50 and 60 Hz
+
+# A tone or a probe. Each pair is for the sine, then the cosine; weights are Q8.
+_TONE_PHASE = const(0)
+_TONE_STEP = const(1)
+_HARMONIC = const(2)
+_GAIN = const(3)  # of the second difference and the sum over a chunk, Q4
+_WEIGHT = const(4)
+_RAMP = const(6)  # for each sample
+_LEVEL = const(8)
+_SLOPE = const(10)  # for each chunk
+_ERROR = const(12)
+_TONE = const(14)
+_FIRST_PROBE = const(_FIRST_TONE + 3 * _TONE)
+
+
+@micropython.viper
+def _subtract(signal: ptr32, sine: ptr32, state: ptr32, start: int):
+    """Range: a weight is under 2^23, so (2^17 x 2^12) twice is 2^30."""
+    stop = start + state[_COUNT]
+    for tone in range(state[_TONES]):
+        at = _FIRST_TONE + tone * _TONE
+        phase = (state[_PHASE] * state[at + _HARMONIC]) & _TURN
+        step = state[_STEP] * state[at + _HARMONIC]
+        state[at + _TONE_PHASE] = phase
+        state[at + _TONE_STEP] = step
+        a = state[at + _WEIGHT]
+        b = state[at + _WEIGHT + 1]
+        a_ramp = state[at + _RAMP]
+        b_ramp = state[at + _RAMP + 1]
+        for i in range(start, stop):
+            angle = (phase >> 15) & 511
+            signal[i] -= ((a >> 6) * sine[angle] + (b >> 6) * sine[angle + 128] + 8192) >> 14
+            phase += step
+            a += a_ramp
+            b += b_ramp
+    state[_PHASE] = (state[_PHASE] + state[_STEP] * state[_COUNT]) & _TURN
+
+
+@micropython.viper
+def _bends(signal: ptr32, bends: ptr32, state: ptr32, start: int):
+    """Bring the chunk back within 16 bits, and take its second difference, clipped to under 2^13."""
+    count = state[_COUNT]
+    noise = state[_NOISE]
+    limit = (noise >> 3) + 2
+    total = 0
+    before = 0
+    middle = 0
+    for i in range(count):
+        x = signal[start + i]
+        if (x + 32768) >> 16:
+            x = 32767 ^ (x >> 31)
+            signal[start + i] = x
+        if i >= 2:
+            bend = middle + middle - before - x
+            sign = bend >> 31
+            size = (bend ^ sign) - sign
+            total += size
+            if size > limit:
+                bend = (limit ^ sign) - sign
+            bends[i - 1] = bend
+        before = middle
+        middle = x
+    total = (total << 4) // count
+    if total > 3 * noise + 32:
+        total = 3 * noise + 32
+    if total > 60000:
+        total = 60000
+    state[_NOISE] = (noise + total) >> 1
+
+
+@micropython.viper
+def _measure(bends: ptr32, sine: ptr32, state: ptr32, first: int, tones: int):
+    """Find how much of each tone is left, Q8. Range: 60 products of 2^13 x 2^12, and the gain is at least 2^6."""
+    stop = state[_COUNT] - 1
+    for tone in range(tones):
+        at = first + tone * _TONE
+        phase = state[at + _TONE_PHASE]
+        step = state[at + _TONE_STEP]
+        a = 0
+        b = 0
+        for i in range(1, stop):
+            phase += step
+            angle = (phase >> 15) & 511
+            bend = bends[i]
+            a += bend * sine[angle]
+            b += bend * sine[angle + 128]
+        state[at + _ERROR] = a // state[at + _GAIN]
+        state[at + _ERROR + 1] = b // state[at + _GAIN]
+        state[at + _TONE_PHASE] = (phase + step + step) & _TURN
+
+
+@micropython.viper
+def _adapt(state: ptr32, trusted: int):
+    """Aim each weight at where it should be when the next chunk ends. Levels and slopes stay within 2^22 and 2^20."""
+    count = state[_COUNT]
+    for tone in range(state[_TONES]):
+        for half in range(2):
+            at = _FIRST_TONE + tone * _TONE + half
+            travel = state[at + _RAMP] * count
+            weight = state[at + _WEIGHT] + travel
+            slope = state[at + _SLOPE] * trusted
+            level = state[at + _LEVEL] + slope
+            surprise = (weight - (travel >> 1) + state[at + _ERROR] - level) * trusted
+            if tone:
+                level += surprise >> 2
+                slope += (surprise >> 5) - (slope >> 4)
+            else:
+                level += surprise >> 1
+                slope += (surprise >> 3) - (slope >> 5)
+            if (level + 0x400000) >> 23:
+                level = 0x3FFFFF ^ (level >> 31)
+            if (slope + 0x100000) >> 21:
+                slope = 0xFFFFF ^ (slope >> 31)
+            state[at + _WEIGHT] = weight
+            state[at + _LEVEL] = level
+            state[at + _SLOPE] = slope
+            state[at + _RAMP] = (level + slope + (slope >> 1) - weight) // count
+
+
+@micropython.viper
+def _retune(state: ptr32):
+    """If the fundamental's weights turn, the mains is off our frequency: follow it, by up to 3 %."""
+    a = state[_FIRST_TONE + _LEVEL] >> 4
+    b = state[_FIRST_TONE + _LEVEL + 1] >> 4
+    a_slope = state[_FIRST_TONE + _SLOPE] >> 4
+    b_slope = state[_FIRST_TONE + _SLOPE + 1] >> 4
+    faint = state[_FAINT]
+    while (a + 2048) >> 12 or (b + 2048) >> 12:
+        a >>= 1
+        b >>= 1
+        a_slope >>= 1
+        b_slope >>= 1
+        faint >>= 1
+    # Radians a chunk, Q10; a faint tone counts for less. Range: 2^11 x 2^16, twice.
+    turn = (a * b_slope - b * a_slope) // (((a * a + b * b + 4 * faint * faint) >> 10) + 1)
+    if (turn + 512) >> 10:
+        turn = 511 ^ (turn >> 31)
+    nominal = state[_NOMINAL]
+    offset = state[_STEP] - nominal + turn * 326 // state[_COUNT]  # 326 is an eighth of 2^24 / (2 pi 2^10)
+    offset -= (offset + 512) >> 10
+    if offset > nominal >> 5:
+        offset = nominal >> 5
+    elif offset < 0 - (nominal >> 5):
+        offset = 0 - (nominal >> 5)
+    state[_STEP] = nominal + offset
+
+
+@micropython.viper
+def _strength(state: ptr32, at: int) -> int:
+    """The size of a tone's level, Q4, to within 12 %."""
+    a = state[at + _LEVEL] >> 4
+    b = state[at + _LEVEL + 1] >> 4
+    a ^= a >> 31
+    b ^= b >> 31
+    return a + (b >> 1) if a > b else b + (a >> 1)
+
+
+@micropython.viper
+def _elect(state: ptr32, this: object) -> int:
+    """Return 50 or 60 if hum has stood out there for half a second, above the noise and the tone being cancelled."""
+    for probe in range(2):
+        for half in range(2):
+            at = _FIRST_PROBE + probe * _TONE + half
+            state[at + _LEVEL] += (state[at + _ERROR] - state[at + _LEVEL]) >> 2
+    lead = int(_strength(this, _FIRST_PROBE)) - int(_strength(this, _FIRST_PROBE + _TONE))
+    least = state[_FAINT] + (state[_NOISE] >> 3) + int(_strength(this, _FIRST_TONE))
+    state[_VOTES] = state[_VOTES] + 1 if lead * (1 + 2 * (lead >> 31)) > least else 0
+    if state[_VOTES] < 4:
+        return 0
+    state[_VOTES] = 0
+    return 50 if lead > 0 else 60
+
+
+class Mains:
+    """Cancels hum at ``mains_hz``, which is 50, 60 or "auto", and its harmonics, in the ring ``signal``."""
+
+    def __init__(self, signal: object, fs: int, count: int, step_nv: int, mains_hz: object) -> None:
+        self.hz = 0
+        self._signal = signal
+        self._searching = mains_hz == "auto"
+        self._bends = words(count)
+        self._state = state = words(_FIRST_PROBE + 2 * _TONE)
+        state[_COUNT], state[_NOISE], state[_FAINT] = count, 1024, 16 * 6000 // step_nv
+        self._plans = {hz: _plan(fs, count, hz) for hz in (50, 60)}
+        for at, hz in ((_FIRST_PROBE, 50), (_FIRST_PROBE + _TONE, 60)):
+            step, tones = self._plans[hz]
+            state[at + _TONE_STEP], state[at + _GAIN] = step, tones[0][1]
+        if isinstance(mains_hz, int):
+            self._tune(mains_hz)
+
+    def run(self, start: int, trusted: int) -> None:
+        """Clean the chunk at ``start`` in place. Unless it is ``trusted``, the weights hold."""
+        state = self._state
+        _subtract(self._signal, SINE, state, start)
+        _bends(self._signal, self._bends, state, start)
+        _measure(self._bends, SINE, state, _FIRST_TONE, state[_TONES])
+        _adapt(state, trusted)
+        _retune(state)
+        if self._searching and trusted:
+            _measure(self._bends, SINE, state, _FIRST_PROBE, 2)
+            self._tune(_elect(state, state))
+
+    def _tune(self, hz: int) -> None:
+        if hz == 0 or hz == self.hz:
+            return
+        self.hz = hz
+        state = self._state
+        step, tones = self._plans[hz]
+        state[_STEP] = state[_NOMINAL] = step
+        state[_TONES] = len(tones)
+        for at in range(_FIRST_TONE, _FIRST_PROBE):
+            state[at] = 0
+        at = _FIRST_TONE
+        for harmonic, gain in tones:
+            state[at + _HARMONIC] = harmonic
+            state[at + _GAIN] = gain
+            at += _TONE
+
+
+def _plan(fs: int, count: int, hz: int) -> tuple:
+    """Return the phase step, and (harmonic, gain) for each tone whose alias is clear of the ECG and of the others."""
+    tones: list = []
+    taken: list = []
+    for harmonic in (1, 2, 3):
+        alias = abs((harmonic * hz + fs // 2) % fs - fs // 2)
+        if harmonic == 1 or (40 <= alias <= fs // 2 - 3 and all(abs(alias - other) >= 8 for other in taken)):
+            taken.append(alias)
+            half_angle_sine = SINE[(256 * alias + fs // 2) // fs]
+            tones.append((harmonic, (half_angle_sine * half_angle_sine * (count - 2)) >> 19))
+    return (hz << 24) // fs, tuple(tones)

@@ -1,0 +1,241 @@
+"""The RBF canceller: learns how a reference channel shows up in a signal, and takes it out.
+
+The reference feeds seven Gaussians, spread about its mean by its own size, and two linear terms that reach past
+them: one slope, and a change of slope at the mean. Their sum passes four taps that add up to 1, which stand for any
+lag. Once a chunk, all twelve weights take a normalised LMS step that falls with time. The error is the output's
+difference over two samples, clipped: that leaves out the P and T waves and the QRS, so the ECG is not learnt away.
+"""
+
+import micropython
+from micropython import const
+
+from patchecg_device.dsp.tables import gaussian, words
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from viper import ptr16, ptr32
+
+_GAUSSIAN = gaussian()
+_OLDEST = const(2048)  # chunks, after which the step falls no further
+
+_COUNT = const(0)  # samples in a chunk
+_SIZE = const(1)  # of the rings
+_AGE = const(2)  # chunks learnt from
+_MEAN = const(3)  # of the reference, Q8
+_SPREAD = const(4)  # its mean distance from the mean, Q8
+_NOISE = const(5)  # the error's median size, Q8
+_SWING = const(6)  # the mean size of the reference's difference, Q4: in this chunk, then in the long run
+_CURVE = const(8)  # the same for the second difference of the network's output
+_WEIGHTS = const(10)  # 7 Gaussians in Q8, then 2 slopes and 3 shares of delay in Q20
+_SLOPES = const(17)
+_DELAYS = const(19)
+_GRADIENTS = const(22)  # as _WEIGHTS
+_TAPS = const(34)  # Q12
+
+
+@micropython.viper
+def _follow(centred: ptr32, reference: ptr32, state: ptr32, start: int, trusted: int):
+    """Copy the chunk and the 3 samples before it, less the mean (17 bits), and follow the mean and the spread."""
+    count = state[_COUNT]
+    total = 0
+    for i in range(start, start + count):
+        total += reference[i]
+    age = state[_AGE] + 1 if state[_AGE] < 512 else 512
+    state[_MEAN] += ((total << 8) // count - state[_MEAN]) // age * trusted
+    mean = state[_MEAN] >> 8
+    before = start if start else state[_SIZE]
+    for i in range(3):
+        centred[i] = reference[before - 3 + i] - mean
+    total = 0
+    swing = 0
+    for i in range(count):
+        r = reference[start + i] - mean
+        centred[i + 3] = r
+        total += r ^ (r >> 31)
+        r -= centred[i + 1]
+        swing += (r ^ (r >> 31)) - (r >> 31)
+    state[_SPREAD] += ((total << 8) // count - state[_SPREAD]) // age * trusted
+    state[_SWING] = (swing << 4) // count
+
+
+@micropython.viper
+def _network(state: ptr32, table: ptr16, centred: ptr32, places: ptr32, outputs: ptr32):
+    """Range: weights of 2^15 meet Gaussians that sum to under 2^13; slopes of 2^13 meet 2^16. Outputs are 17-bit."""
+    scale = (32 << 18) // (state[_SPREAD] + 1024)  # table entries for each count, Q10
+    rising = (state[_SLOPES] + state[_SLOPES + 1]) >> 10
+    falling = (state[_SLOPES] - state[_SLOPES + 1]) >> 10
+    for i in range(state[_COUNT] + 3):
+        r = centred[i]
+        place = (r * scale + 512) >> 10
+        if place > 192:
+            place = 192
+        elif place < -192:
+            place = -192
+        place += 384  # the first Gaussian's centre is 3 units below the mean
+        places[i] = place
+        total = 2048 + (state[_WEIGHTS] >> 8) * table[place] + (state[_WEIGHTS + 1] >> 8) * table[place - 32]
+        total += (state[_WEIGHTS + 2] >> 8) * table[place - 64] + (state[_WEIGHTS + 3] >> 8) * table[place - 96]
+        total += (state[_WEIGHTS + 4] >> 8) * table[place - 128] + (state[_WEIGHTS + 5] >> 8) * table[place - 160]
+        total += (state[_WEIGHTS + 6] >> 8) * table[place - 192]
+        total = ((total >> 2) + r * (rising if r > 0 else falling)) >> 10
+        if (total + 65536) >> 17:
+            total = 65535 ^ (total >> 31)
+        outputs[i] = total
+
+
+@micropython.viper
+def _cancel(state: ptr32, signal: ptr32, outputs: ptr32, errors: ptr32, start: int):
+    """Subtract the estimate, and leave each error as a share of its limit, Q7. Range: the taps' sizes sum to 7 x 2^12."""
+    noise = state[_NOISE]
+    limit = (noise >> 7) + 1
+    scale = (127 << 12) // limit
+    u1 = outputs[2]
+    u2 = outputs[1]
+    u3 = outputs[0]
+    curve = 0
+    for i in range(state[_COUNT]):
+        u0 = outputs[i + 3]
+        estimate = state[_TAPS] * u0 + state[_TAPS + 1] * u1 + state[_TAPS + 2] * u2 + state[_TAPS + 3] * u3
+        x = signal[start + i] - ((estimate + 2048) >> 12)
+        if (x + 32768) >> 16:
+            x = 32767 ^ (x >> 31)
+        signal[start + i] = x
+        if i >= 2:
+            x -= signal[start + i - 2]
+            sign = x >> 31
+            x = (x ^ sign) - sign
+            noise += (noise >> 7) + 1 if x << 8 > noise else 0 - (noise >> 7)
+            errors[i + 3] = ((127 if x >= limit else (x * scale) >> 12) ^ sign) - sign
+        x = u0 - u1 - u2 + u3
+        curve += x ^ (x >> 31)
+        u3 = u2
+        u2 = u1
+        u1 = u0
+    state[_NOISE] = noise if noise < 0x100000 else 0x100000
+    state[_CURVE] = (curve << 4) // state[_COUNT]
+
+
+@micropython.viper
+def _blame(errors: ptr32, state: ptr32, outputs: ptr32, blames: ptr32):
+    """Pass the errors back through the difference and the taps, and find the delays' gradients.
+
+    A blame is 9-bit. Range: a gradient sums 62 products of 2^8 x 2^17, or less than 2^31.
+    """
+    first = 0
+    second = 0
+    third = 0
+    for i in range(3, state[_COUNT] + 3):
+        blame = errors[i] - errors[i + 2]
+        first += blame * (outputs[i - 1] - outputs[i])
+        second += blame * (outputs[i - 2] - outputs[i - 1])
+        third += blame * (outputs[i - 3] - outputs[i - 2])
+    state[_GRADIENTS + 9] = first
+    state[_GRADIENTS + 10] = second
+    state[_GRADIENTS + 11] = third
+    later = 0
+    latest = 0
+    i = state[_COUNT] + 3
+    while i:
+        i -= 1
+        error = state[_TAPS] * errors[i] + state[_TAPS + 1] * errors[i + 1] + state[_TAPS + 2] * errors[i + 2]
+        error = (error + state[_TAPS + 3] * errors[i + 3] + 2048) >> 12
+        if (error + 128) >> 8:
+            error = 127 ^ (error >> 31)
+        blames[i] = error - latest
+        latest = later
+        later = error
+
+
+@micropython.viper
+def _gradients(blames: ptr32, table: ptr16, state: ptr32, centred: ptr32, places: ptr32):
+    """Range: 65 products of 2^8 x 2^16 at most."""
+    g0 = g1 = g2 = g3 = g4 = g5 = g6 = rising = falling = 0
+    for i in range(state[_COUNT] + 3):
+        blame = blames[i]
+        place = places[i]
+        g0 += blame * table[place]
+        g1 += blame * table[place - 32]
+        g2 += blame * table[place - 64]
+        g3 += blame * table[place - 96]
+        g4 += blame * table[place - 128]
+        g5 += blame * table[place - 160]
+        g6 += blame * table[place - 192]
+        r = centred[i]
+        if r > 0:
+            rising += blame * r
+        else:
+            falling += blame * r
+    state[_GRADIENTS] = g0
+    state[_GRADIENTS + 1] = g1
+    state[_GRADIENTS + 2] = g2
+    state[_GRADIENTS + 3] = g3
+    state[_GRADIENTS + 4] = g4
+    state[_GRADIENTS + 5] = g5
+    state[_GRADIENTS + 6] = g6
+    state[_GRADIENTS + 7] = rising + falling
+    state[_GRADIENTS + 8] = (rising - falling) >> 1
+
+
+@micropython.viper
+def _learn(state: ptr32):
+    """Step each weight by rate x (limit / scale) x (gradient / scale), where scale is about its input's RMS."""
+    age = state[_AGE] + 1
+    if age <= _OLDEST:
+        state[_AGE] = age
+    memory = age if age < 32 else 32
+    state[_SWING + 1] += (state[_SWING] - state[_SWING + 1]) // memory
+    state[_CURVE + 1] += (state[_CURVE] - state[_CURVE + 1]) // memory
+    rate = (64 << 10) // (64 + age)  # Q10
+    limit = (state[_NOISE] >> 3) + 16  # Q4, under 2^18
+    spread = (state[_SPREAD] >> 8) + 4
+    for k in range(12):
+        if k < 9:
+            scale = state[_SWING + 1] + ((state[_SWING + 1] + 6 * state[_SWING]) >> 3) + 32
+        else:
+            scale = 2 * state[_CURVE + 1] + state[_CURVE] + limit
+        gain = (limit << 8) // scale
+        gain = (rate * (gain if gain < 1024 else 1024)) >> 4  # Q14, up to 2^16
+        gradient = state[_GRADIENTS + k] // state[_COUNT]
+        if k < 7:
+            reach = (spread << 8) // scale  # Q4
+            gradient = (gradient * (reach if reach < 1024 else 1024) + 2048) >> 12  # Q11
+        else:
+            gradient = (((gradient << 5) + (scale >> 2)) // (scale >> 1)) << 2  # Q11, from under 2^25
+        if (gradient + 4096) >> 13:
+            gradient = 4095 ^ (gradient >> 31)
+        step = gradient * gain  # Q25, up to 2^28
+        weight = state[_WEIGHTS + k] + ((((step + 8192) >> 14) * spread) >> 3 if k < 7 else step >> 6)
+        bits = 23 if k < 7 else 22 if k < 9 else 20
+        if (weight + (1 << bits)) >> (bits + 1):
+            weight = ((1 << bits) - 1) ^ (weight >> 31)
+        state[_WEIGHTS + k] = weight
+    rest = 4096
+    for k in range(3):
+        later = state[_DELAYS + k] >> 8
+        state[_TAPS + k] = rest - later
+        rest = later
+    state[_TAPS + 3] = rest
+
+
+class Canceller:
+    """Cleans the ring ``signal`` of what follows the ring ``reference``, in chunks of ``count`` samples."""
+
+    def __init__(self, signal: object, reference: object, size: int, count: int, step_nv: int) -> None:
+        self._signal = signal
+        self._reference = reference
+        self._centred, self._places, self._outputs, self._blames = (words(count + 3) for _ in range(4))
+        self._errors = words(count + 6)  # zeros stand on both sides of the chunk
+        self._state = state = words(_TAPS + 4)
+        state[_COUNT], state[_SIZE], state[_TAPS] = count, size, 4096
+        state[_NOISE] = (50_000 << 8) // step_nv
+
+    def run(self, start: int, trusted: int) -> None:
+        """Clean the chunk at ``start`` in place, and learn from it if it is ``trusted``."""
+        state = self._state
+        _follow(self._centred, self._reference, state, start, trusted)
+        _network(state, _GAUSSIAN, self._centred, self._places, self._outputs)
+        _cancel(state, self._signal, self._outputs, self._errors, start)
+        if trusted:
+            _blame(self._errors, state, self._outputs, self._blames)
+            _gradients(self._blames, _GAUSSIAN, state, self._centred, self._places)
+            _learn(state)

@@ -1,0 +1,98 @@
+"""Runs the real detector over episodes, and labels what each of its networks saw."""
+
+import struct
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from patchecg._checks import Mask, Signal
+from patchecg_sim._runtimes import run_script
+
+from .episodes import Episode
+
+_STEP_NV = 1250
+_ROW = 48  # words: the network (0 or 1), the episode, the sample, the refractory flag, and 44 inputs
+
+_SCRIPT = """
+import struct
+from array import array
+from patchecg_device.dsp import beats
+from patchecg_device.dsp.pipeline import Pipeline
+
+beats.weights.SHAPE, beats.weights.RHYTHM = {weights!r}
+Plain = beats.Detector
+
+class Watched(Plain):
+    seen = 0
+
+    def run(self, start):
+        self.seen += fs // 8
+        Plain.run(self, start)
+
+    def log(self, network, place, rested):
+        sample = self.seen - (self.seen - place) % pipeline.delay
+        out.write(struct.pack("<4i", network, number, sample, rested))
+        out.write(self.inputs)
+
+    def consider(self, tick):
+        Plain.consider(self, tick)
+        self.log(0, self.bands.cut(self._shape, tick), 1)
+
+    def decide(self):
+        place = self.rhythm.places[self.rhythm.oldest]
+        Plain.decide(self)
+        self.log(1, place, self.rhythm.rested())
+
+beats.Detector = Watched
+frames, flags = array("i", bytes(256)), bytearray(64)
+with open("input.bin", "rb") as source, open("output.bin", "wb") as out:
+    for number in range({count}):
+        fs, blocks = struct.unpack("<2i", source.read(8))
+        pipeline = Pipeline(fs, ("ecg",), {step_nv}, 0)
+        for _ in range(blocks):
+            source.readinto(frames)
+            pipeline.process(frames, flags, 64)
+        while pipeline.drain():
+            pass
+"""
+
+
+class Examples(NamedTuple):
+    inputs: NDArray[np.int8]
+    is_beat: Mask
+
+
+def _label(times_s: Signal, episode: Episode, network: int) -> tuple[Mask, Mask]:
+    """Return which candidates are the nearest to a beat, and which are fit to learn from."""
+    is_beat, near = np.zeros(len(times_s), bool), np.zeros(len(times_s), bool)
+    for beat_s in episode.beats_s:
+        first, last = np.searchsorted(times_s, [beat_s - 0.13, beat_s + 0.13])
+        if last > first:
+            is_beat[first + np.argmin(abs(times_s[first:last] - beat_s))] = True
+            near[first:last] = True
+    usable = (is_beat | ~near | bool(network)) & (times_s < len(episode.ecg) / episode.fs - 0.4)
+    for start_s, stop_s in episode.unlabelled_s:
+        usable &= (times_s < start_s) | (times_s > stop_s)
+    return is_beat, usable
+
+
+def collect(episodes: Sequence[Episode], weights: tuple[bytes, bytes]) -> tuple[Examples, Examples]:
+    """Return the examples for the shape network and the rhythm network, when the detector runs on ``weights``."""
+    data = bytearray()
+    for episode in episodes:
+        blocks = len(episode.ecg) // 64
+        data += struct.pack("<2i", episode.fs, blocks)
+        data += np.round(episode.ecg[: 64 * blocks] * 1e6 / _STEP_NV).astype("<i4").tobytes()
+    script = _SCRIPT.format(weights=weights, count=len(episodes), step_nv=_STEP_NV)
+    rows = np.frombuffer(run_script("micropython", script, bytes(data)), "<i4").reshape(-1, _ROW)
+    found: list[Examples] = []
+    for network in (0, 1):
+        own = rows[(rows[:, 0] == network) & (rows[:, 3] == 1)]
+        parts = np.split(own[:, 2], np.searchsorted(own[:, 1], range(1, len(episodes))))
+        labels = [_label(part / episode.fs, episode, network) for part, episode in zip(parts, episodes, strict=True)]
+        is_beat, usable = (np.concatenate(masks) for masks in zip(*labels, strict=True))
+        width = (len(weights[network]) - 2) // weights[network][0] - 1
+        found.append(Examples(own[usable, 4 : 4 + width].astype(np.int8), is_beat[usable]))
+    return found[0], found[1]

@@ -8,20 +8,26 @@ from pathlib import Path
 import patchecg_device
 from patchecg._errors import BoardError
 
-PACKAGE = patchecg_device.__name__
+FOLDER = f"/lib/{patchecg_device.__name__}"
 MPY_VERSION = (6, 3)  # that of MicroPython 1.23 and later
 # mpy-cross's name for each architecture number that a supported board reports.
 ARCHITECTURES = {4: "armv6m", 5: "armv7m", 6: "armv7em", 7: "armv7emsp", 10: "xtensawin", 11: "rv32imc"}
 
 
+def sources() -> dict[str, str]:
+    """Return the text of each module, by its path inside the package."""
+    root = Path(patchecg_device.__file__).parent
+    return {path.relative_to(root).as_posix(): path.read_text("utf-8") for path in sorted(root.rglob("*.py"))}
+
+
+def board_path(name: str) -> str:
+    """Return where the compiled form of one of ``sources`` goes."""
+    return f"{FOLDER}/{name.removesuffix('.py')}.mpy"
+
+
 def compile_firmware(architecture: str) -> dict[str, bytes]:
     """Return each module's .mpy file, by its path on the board."""
-    root = Path(patchecg_device.__file__).parent
-    names = {path.relative_to(root.parent).as_posix(): path for path in sorted(root.rglob("*.py"))}
-    return {
-        f"/lib/{name.removesuffix('.py')}.mpy": compile_module(path.read_text(encoding="utf-8"), name, architecture)
-        for name, path in names.items()
-    }
+    return {board_path(name): compile_module(source, name, architecture) for name, source in sources().items()}
 
 
 @functools.lru_cache(maxsize=512)

@@ -36,7 +36,7 @@ def test_a_rate_that_the_divider_cannot_make_is_exact_in_the_long_run():
     # At 498 Hz the divider runs fast: over these 20 minutes, by more than a round of conversions.
     rig = Rig(noise(10, 498, 3), 498, repeat=True)
     rig.clock.stall(1200e6)
-    rig.run(2, most=100_000)
+    rig.run(2, most=4096)
     assert 1202 * 498 - 1 <= len(rig.flags) <= 1202 * 498
     assert rig.error_mv() < TOLERANCE_MV
 

@@ -14,9 +14,12 @@ if TYPE_CHECKING:
 def chip(machine_name: str = "") -> str:
     """Return "rp2040", "rp2350", "esp32" or "esp32s3" for a name such as "Raspberry Pi Pico with RP2040"."""
     machine_name = machine_name or sys.implementation._machine
-    name = machine_name.split(" with ")[-1].lower().replace("esp32-s3", "esp32s3")
-    if name in ("rp2040", "rp2350", "rp2350-riscv", "esp32", "esp32-d2wd", "esp32-unicore", "esp32s3"):
-        return name.split("-")[0]
+    name = machine_name.split(" with ")[-1].lower().replace("-", "")
+    for known in ("rp2040", "rp2350", "esp32s3"):
+        if name.startswith(known):
+            return known
+    if name in ("esp32", "esp32d2wd", "esp32unicore") or name.startswith("esp32pico"):
+        return "esp32"
     raise ValueError(machine_name + " is not supported; use a Pico, Pico W, Pico 2, ESP32 or ESP32-S3.")
 
 

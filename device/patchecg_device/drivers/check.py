@@ -16,7 +16,8 @@ def check(settings: dict, chip: str) -> None:
     if settings["frontend"] == "ads1292r":
         _need(settings["fs"] in ADS1292R_RATES, "The ADS1292R's rate must be 125, 250 or 500 Hz.")
         _need(len(settings["roles"]) <= 2, "The ADS1292R has two channels; give at most two roles.")
-        _need(gain is None or gain in ADS1292R_GAINS, "The ADS1292R's gain must be 1, 2, 3, 4, 6, 8 or 12.")
+        known = gain is None or (type(gain) is int and gain in ADS1292R_GAINS)
+        _need(known, "The ADS1292R's gain must be 1, 2, 3, 4, 6, 8 or 12.")
         _need(step_nv is None, "The ADS1292R keeps all its 24 bits; leave step_nv out.")
     else:
         _need(gain is None or _within(gain, range(1, 10001)), "gain must be a whole number from 1 to 10000.")

@@ -4,7 +4,7 @@ from collections.abc import Callable
 from typing import TYPE_CHECKING
 
 from patchecg import BoardError
-from patchecg._firmware import compile_firmware, compile_module
+from patchecg._firmware import board_path, compile_module, sources
 from patchecg_sim._emulator.image import unavailable
 
 if TYPE_CHECKING:
@@ -37,7 +37,8 @@ try:
     import script
     output.close()
 except BaseException as error:
-    while micropython.heap_unlock() > 0:
+    micropython.heap_lock()
+    while micropython.heap_unlock():
         pass
     with open("error.txt", "w") as file:
         sys.print_exception(error, file)
@@ -45,12 +46,20 @@ machine.reset()
 """
 
 
+def _compile_lazily(source: str, name: str) -> bytes:
+    """As on the other runtimes, a module that does not compile fails only the scripts that import it."""
+    try:
+        return compile_module(source, name, "armv6m")
+    except BoardError as error:
+        return compile_module(f"raise SyntaxError({str(error)!r})", name, "armv6m")
+
+
 def run(source: str, data: bytes, wire: "Callable[[Pico], object] | None" = None) -> bytes:
     """Run a script from the Pico's flash. ``wire`` may attach other chips first."""
     from patchecg_sim._emulator.pico import Pico
 
     files = {
-        **compile_firmware("armv6m"),
+        **{board_path(name): _compile_lazily(source, name) for name, source in sources().items()},
         "/script.mpy": compile_module(source, "script.py", "armv6m"),
         "/runner.mpy": compile_module(_RUNNER % len(data), "runner.py", "armv6m"),
         "/main.py": b"import runner",

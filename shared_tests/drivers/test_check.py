@@ -1,0 +1,63 @@
+import pytest
+
+from patchecg_device import drivers
+from patchecg_device.drivers.check import check
+
+BASE = {"frontend": "ad8232", "fs": 250, "roles": ["ecg", "reference"], "storage": "sd"}
+
+
+@pytest.mark.parametrize("chip", ["rp2040", "rp2350", "esp32", "esp32s3"])
+@pytest.mark.parametrize("change", [{"roles": ["ecg", "eeg", "eog"]}, {"frontend": "ads1292r"}])
+def test_the_default_pins_do_not_clash(chip, change):
+    assert check(BASE | change, chip) is None
+
+
+@pytest.mark.parametrize(
+    ("change", "complaint"),
+    [
+        ({"frontend": "ads1292r", "fs": 360}, "125, 250 or 500"),
+        ({"frontend": "ads1292r", "roles": ["ecg", "eeg", "eog"]}, "two channels"),
+        ({"frontend": "ads1292r", "gain": 1100}, "gain must be"),
+        ({"frontend": "ads1292r", "gain": 6.0}, "gain must be"),
+        ({"frontend": "ads1292r", "step_nv": 5000}, "leave step_nv out"),
+        ({"gain": 0}, "gain must be"),
+        ({"gain": True}, "gain must be"),
+        ({"step_nv": "5000"}, "step_nv must be"),
+        ({"pins": [1]}, "pins can set"),
+        ({"pins": {"scl": 1}}, "pins can set"),
+        ({"pins": {"adc": 26}}, "must be lists"),
+        ({"pins": {"adc": [26]}}, "for each channel"),
+        ({"pins": {"adc": [26, 29]}}, "from 26 to 28"),
+        ({"pins": {"adc": [27, 26]}}, "rising order"),
+        ({"pins": {"lead_off": [30]}}, "30 is not a GPIO"),
+        ({"pins": {"led": [2]}}, "not a GPIO"),
+        ({"pins": {"led": 13}}, "GPIO 13 has two jobs"),
+        ({"pins": {"sd_sck": 2}}, "one SPI controller"),
+    ],
+)
+def test_impossible_settings_are_named(change, complaint):
+    with pytest.raises(ValueError, match=complaint):
+        check(BASE | change, "rp2040")
+
+
+@pytest.mark.parametrize(
+    ("name", "chip"),
+    [
+        ("Raspberry Pi Pico 2 W with RP2350", "rp2350"),
+        ("Raspberry Pi Pico2 with RP2350-RISCV", "rp2350"),
+        ("Generic ESP32 module with SPIRAM with ESP32", "esp32"),
+        ("Generic ESP32S3 module with Octal-SPIRAM with ESP32S3", "esp32s3"),
+        ("TinyS3 with ESP32-S3-FN8", "esp32s3"),
+        ("TinyPICO with ESP32-PICO-D4", "esp32"),
+    ],
+)
+def test_chips_are_known_by_the_names_that_micropython_gives(name, chip):
+    assert drivers.chip(name) == chip
+
+
+@pytest.mark.parametrize(
+    "name", ["ESP32C3 module with ESP32C3", "LOLIN_S2 with ESP32-S2FN4R2", "PYBv1.1 with STM32F405RG"]
+)
+def test_other_chips_are_refused(name):
+    with pytest.raises(ValueError, match="not supported"):
+        drivers.chip(name)

@@ -1,0 +1,128 @@
+"""``patchecg bench cycles``: the firmware's time and memory on an emulated RP2040 with stock MicroPython."""
+
+import argparse
+import json
+from types import SimpleNamespace
+from typing import Any
+
+import numpy as np
+
+from patchecg._checks import Signal
+from patchecg_sim import Patient
+from patchecg_sim._emulator.image import fetch_image
+from patchecg_sim._runtimes import rp2040
+from patchecg_tools.bench import cycles_scripts
+from patchecg_tools.console import progress, show, show_json
+
+_FS = 250
+_CYCLES_PER_US = 125
+_TURN_MS = 200
+_WARM_UP_S = 8  # the mains is found, the delay line is full and the detector has met some beats
+_SECONDS = 8  # one whole period of the recorder's flushes
+_COUNTER = 0x40070000  # no peripheral lives here
+# The module, class and method that each stage is entered through.
+_STAGES = {
+    "ring": ("drivers.front_end", "FrontEnd", "read"),
+    "intake": ("dsp.intake", "Intake", "run"),
+    "mains": ("dsp.mains", "Mains", "run"),
+    "rbf": ("dsp.rbf", "Canceller", "run"),
+    "beats": ("dsp.beats", "Detector", "run"),
+    "baseline": ("dsp.baseline", "Baseline", "run"),
+    "encode": ("blocks.encoder", "Encoder", "add"),
+}
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--json", action="store_true", help="print the figures as one JSON object")
+
+
+def run(args: argparse.Namespace) -> int:
+    fetch_image()
+    signals = _signals()
+    with progress("Emulating", "run") as update:
+        alone = _measure(signals[:1])
+        update(3, 7)
+        paired = _measure(signals)
+        update(6, 7)
+        floats = _measure_floats(signals)
+    result = {
+        "fs": _FS,
+        **alone,
+        **{f"{key}_with_reference": value for key, value in paired.items()},
+        "float_stages": floats,
+        "float_cycles_per_sample": floats["beats"] + floats["baseline"],
+        "float_cycles_per_sample_with_reference": sum(floats.values()),
+    }
+    if args.json:
+        show_json(result)
+    else:
+        show(_table(result))
+    return 0
+
+
+def _signals() -> Signal:
+    """An ECG with hum, wander, muscle noise, ectopic beats and a motion artefact; and a reference that sees that."""
+    seconds = _WARM_UP_S + _SECONDS + 2
+    patient = Patient(
+        seconds=seconds, fs=_FS, qrs_mv=0.7, ectopic_share=0.1, wander_mv=0.08, hum_mv=0.1, muscle_mv=0.03
+    )
+    motion_mv = Patient(seconds=seconds, fs=_FS, qrs_mv=0, wander_mv=0.2, muscle_mv=0.02, seed=1).ecg
+    return np.stack([patient.ecg + 0.4 * np.tanh(motion_mv), motion_mv])
+
+
+def _emulate(script: str, signals: Signal, **job: object) -> Any:
+    from patchecg_sim._emulator.analog import AnalogInput
+
+    def wire(pico: Any) -> None:
+        AnalogInput(pico, signals, _FS)
+        pico.mcu.peripherals[_COUNTER >> 12] = SimpleNamespace(read_uint32=lambda _: pico.mcu.core.cycles % 2**32)
+
+    settings = {"fs": _FS, "roles": ["ecg", "reference"][: len(signals)]}
+    job.update(settings=settings, turn_ms=_TURN_MS, warm_up_s=_WARM_UP_S, seconds=_SECONDS, counter=_COUNTER)
+    return json.loads(rp2040.run(script, json.dumps(job).encode(), wire))
+
+
+def _measure(signals: Signal) -> dict[str, Any]:
+    """The total comes from a run of its own, since timing the stages costs cycles too."""
+    plain = _emulate(cycles_scripts.SAMPLE_PATH, signals, stages={})
+    total = round(plain["total_us"] * _CYCLES_PER_US / plain["frames"])
+    timed = _emulate(cycles_scripts.SAMPLE_PATH, signals, stages=_STAGES)
+    stages = {name: round(timed["stages_us"][name] * _CYCLES_PER_US / timed["frames"]) for name in _STAGES}
+    whole = _emulate(cycles_scripts.WHOLE_FIRMWARE, signals)
+    return {
+        "cycles_per_sample": total,
+        "stages": stages | {"glue": total - sum(stages.values())},
+        "whole_loop_cycles_per_sample": round(whole["cycles"] / (_SECONDS * _FS)),
+        "heap_bytes": whole["heap_bytes"],
+        "heap_growth_bytes": whole["growth_bytes"],
+    }
+
+
+def _measure_floats(signals: Signal) -> dict[str, int]:
+    ecg, reference = signals[:, :400].round(4).tolist()
+    us_per_sample = _emulate(cycles_scripts.PLAIN_FLOATS, signals, ecg=ecg, reference=reference)
+    return {name: round(us * _CYCLES_PER_US) for name, us in us_per_sample.items()}
+
+
+def _table(result: dict[str, Any]) -> str:
+    def row(label: str, *cells: object) -> str:
+        texts = [f"{cell:,}" if isinstance(cell, int) else str(cell) for cell in cells]
+        return (f"{label:<38}" + "".join(f"{text:>16}" for text in texts)).rstrip()
+
+    def both(key: str) -> tuple[Any, Any]:
+        return result[key], result[f"{key}_with_reference"]
+
+    alone, paired = both("stages")
+    shares = [f"{cycles * _FS / (_CYCLES_PER_US * 1e6):.1%}" for cycles in both("cycles_per_sample")]
+    lines = [
+        f"Cycles a sample at {_FS} Hz, on an emulated RP2040 with stock MicroPython",
+        row("", "one channel", "with reference", "papers, floats"),
+        *(row(f"  {name}", alone[name] or "", paired[name], result["float_stages"].get(name, "")) for name in alone),
+        row("ring buffer to encoded block", *both("cycles_per_sample")),
+        row("  share of 125 MHz", *shares),
+        row("the papers' methods alone, in floats", *both("float_cycles_per_sample")),
+        row("whole main loop, with storage", *both("whole_loop_cycles_per_sample")),
+        row("heap bytes, code included", *both("heap_bytes")),
+        row(f"  growth in {_SECONDS} s", *both("heap_growth_bytes")),
+    ]
+    return "\n".join(lines)

@@ -1,0 +1,148 @@
+"""The MicroPython that ``bench cycles`` runs on the emulated Pico. Each script reads JSON and writes JSON."""
+
+_START = """
+import gc, json
+from time import sleep_ms, ticks_add, ticks_diff, ticks_ms, ticks_us
+job = json.loads(open("input.bin", "rb").read())
+"""
+_END = """
+open("output.bin", "wb").write(json.dumps(main()).encode())
+"""
+
+# Times the sampler at the main loop's pace. Each of job["stages"] is a method to time by itself, too.
+SAMPLE_PATH = f"""{_START}
+from patchecg_device import drivers, settings
+from patchecg_device.blocks.encoder import Encoder
+from patchecg_device.blocks.format import CLEAN, RAW
+from patchecg_device.dsp.pipeline import Pipeline
+from patchecg_device.sampler import Sampler
+
+spent_us = dict.fromkeys(job["stages"], 0)
+
+def timed(name, method):
+    def wrapper(*arguments):
+        start = ticks_us()
+        result = method(*arguments)
+        end = ticks_us()
+        again = ticks_us()
+        spent_us[name] += ticks_diff(end, start) - ticks_diff(again, end)
+        return result
+    return wrapper
+
+def run(sampler, frames):
+    done = total_us = 0
+    due = ticks_ms()
+    while done < frames:
+        due = ticks_add(due, job["turn_ms"])
+        gc.collect()
+        sleep_ms(ticks_diff(due, ticks_ms()))
+        start = ticks_us()
+        count = sampler.step()
+        total_us += ticks_diff(ticks_us(), start)
+        done += count
+    return done, total_us
+
+def main():
+    for name, (module, owner, method) in job["stages"].items():
+        owner = getattr(__import__("patchecg_device." + module, None, None, [owner]), owner)
+        setattr(owner, method, timed(name, getattr(owner, method)))
+    chosen = settings.validate(job["settings"])
+    fs, roles = chosen["fs"], tuple(chosen["roles"])
+    front_end = drivers.open_front_end(chosen)
+    sampler = Sampler(front_end, Pipeline(fs, roles, front_end.step_nv, chosen["mains"]), len(roles))
+    sampler.encoders.append(Encoder(lambda block, size: None, b"time", len(roles), RAW | CLEAN, 2 * fs))
+    run(sampler, job["warm_up_s"] * fs)
+    for name in spent_us:
+        spent_us[name] = 0
+    frames, total_us = run(sampler, job["seconds"] * fs)
+    front_end.close()
+    return dict(frames=frames, total_us=total_us, stages_us=spent_us, mains_found_hz=sampler.pipeline.mains_found_hz)
+{_END}"""
+
+# Runs the whole firmware, recording to flash. The word at job["counter"] counts the cycles spent awake.
+WHOLE_FIRMWARE = f"""{_START}
+from machine import mem32
+
+def heap():
+    gc.collect()
+    return gc.mem_alloc()
+
+def run(app, seconds):
+    due = ticks_add(ticks_ms(), 1000 * seconds)
+    while ticks_diff(due, ticks_ms()) > 0:
+        app.turn()
+
+def main():
+    empty = heap()
+    from patchecg_device import settings
+    from patchecg_device.app import App
+    app = App(settings.validate(job["settings"]))
+    run(app, job["warm_up_s"])
+    first = heap()
+    start = mem32[job["counter"]]
+    run(app, job["seconds"])
+    cycles = mem32[job["counter"]] - start & 0xFFFFFFFF
+    last = heap()
+    assert not app.fault and app.recorder.name, app.fault
+    app.release()
+    return dict(heap_bytes=max(first, last) - empty, growth_bytes=last - first, cycles=cycles)
+{_END}"""
+
+# The papers' methods as one would first write them: a sample at a time, in floats.
+PLAIN_FLOATS = f"""{_START}
+from math import exp
+
+class Rbf:
+    def __init__(self):
+        self.weights, self.bias = [0.0] * 7, 0.0
+        self.centres, self.widths = [(unit - 3) / 3 for unit in range(7)], [0.5] * 7
+
+    def step(self, x, reference):
+        weights, centres, widths = self.weights, self.centres, self.widths
+        outputs = [exp(-(((reference - centre) / width) ** 2)) for centre, width in zip(centres, widths)]
+        error = x - self.bias - sum(weight * output for weight, output in zip(weights, outputs))
+        self.bias += 0.1 * error
+        for unit in range(7):
+            distance, width = reference - centres[unit], widths[unit]
+            slope = 0.02 * error * weights[unit] * outputs[unit] * distance / (width * width)
+            weights[unit] += 0.1 * error * outputs[unit]
+            centres[unit] += slope
+            widths[unit] = max(width + slope * distance / width, 0.05)
+        return error
+
+class Peaks:
+    def __init__(self):
+        self.last, self.threshold, self.armed, self.since, self.rr = 0.0, 0.05, False, 0, 200
+
+    def step(self, x, _):
+        slope, self.last = x - self.last, x
+        self.since += 1
+        self.threshold = max(0.999 * self.threshold, 0.5 * slope)
+        if slope > self.threshold and self.since > 50:
+            self.armed = True
+        elif self.armed and slope < 0:
+            self.armed, self.rr, self.since = False, self.since, 0
+
+class Cascade:
+    def __init__(self, peaks):
+        self.peaks, self.first, self.second = peaks, 0.0, 0.0
+
+    def step(self, x, _):
+        error = x - self.first
+        self.first += 2 * 0.0036 * error
+        error -= self.second
+        if 0.5 * self.peaks.rr < self.peaks.since < 0.75 * self.peaks.rr:
+            self.second += 2 * 0.02 * error
+        return error
+
+def main():
+    peaks, result = Peaks(), dict()
+    for name, stage, count in (("beats", peaks, 400), ("baseline", Cascade(peaks), 400), ("rbf", Rbf(), 100)):
+        pairs = list(zip(job["ecg"], job["reference"]))[:count]
+        gc.collect()
+        start = ticks_us()
+        for x, reference in pairs:
+            stage.step(x, reference)
+        result[name] = ticks_diff(ticks_us(), start) / count
+    return result
+{_END}"""

@@ -1,0 +1,81 @@
+"""Runs scripts on a board through mpremote's command line, which is its only stable interface."""
+
+import ast
+import subprocess
+import sys
+import tempfile
+import threading
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+from typing import Any
+
+from patchecg import BoardError
+
+ANSWER_MARK = "patchecg:"
+_SILENCE_S = 120  # mpremote by itself would wait for ever; an emulated Pico needs many seconds for one file
+_AGAIN = "Run 'patchecg flash' again; it goes on where it stopped."
+
+
+class Remote:
+    """The MicroPython prompt at ``port``. Connecting stops whatever the board runs, as Ctrl-C would."""
+
+    def __init__(self, port: str) -> None:
+        self.port = port
+
+    def run(self, scripts: Sequence[str]) -> Iterator[Any]:
+        """Run the scripts in one namespace, and yield each value they print after ANSWER_MARK."""
+        with tempfile.TemporaryDirectory(prefix="patchecg-") as folder:
+            words = []
+            for number, script in enumerate(scripts):
+                path = Path(folder, f"{number}.py")
+                path.write_text(script, encoding="utf-8")
+                words += ["run", str(path), "+"]
+            for line in self._mpremote(words):
+                if line.startswith(ANSWER_MARK):
+                    yield self._parse(line.removeprefix(ANSWER_MARK))
+
+    def restart(self) -> None:
+        """Reset the board fully, since a soft reset at mpremote's prompt skips main.py."""
+        list(self._mpremote(["reset"]))
+
+    def _parse(self, text: str) -> Any:
+        try:
+            return ast.literal_eval(text)
+        except (SyntaxError, ValueError) as error:
+            raise BoardError(f"The answer from {self.port} was cut short or damaged. {_AGAIN}") from error
+
+    def _mpremote(self, words: Sequence[str]) -> Iterator[str]:
+        command = [sys.executable, "-u", "-m", "mpremote", "connect", f"port:{self.port}", *words]
+        last = ""
+        with subprocess.Popen(
+            command, stdin=subprocess.DEVNULL, stdout=subprocess.PIPE, stderr=subprocess.STDOUT
+        ) as process:
+            assert process.stdout
+            try:
+                while True:
+                    timer = threading.Timer(_SILENCE_S, process.kill)
+                    timer.start()
+                    try:
+                        line = process.stdout.readline().decode(errors="replace")
+                    finally:
+                        timer.cancel()
+                    if not line:
+                        break
+                    if line.strip() and not line.startswith(ANSWER_MARK):
+                        last = line.strip()
+                    yield line.strip()
+            except BaseException:
+                process.kill()
+                raise
+        if process.returncode:
+            raise BoardError(self._advice(last))
+
+    def _advice(self, complaint: str) -> str:
+        if "could not enter raw repl" in complaint:
+            return (
+                f"No MicroPython prompt answers on {self.port}. Unplug the board and try again; "
+                "if it has no MicroPython yet, install 1.23 or later from micropython.org/download."
+            )
+        if complaint in ("OSError: 28", "OSError: [Errno 28] ENOSPC"):
+            return "The board's flash is full. Make room with 'mpremote rm', then run 'patchecg flash' again."
+        return f"The link to {self.port} failed ({complaint[:200] or 'no answer'}). {_AGAIN}"

@@ -1,17 +1,131 @@
-"""Removing baseline wander."""
+"""Removing baseline wander without bending the ST segment.
+
+Wander and the ECG share the band from 0.5 to 3 Hz, so no filter can part them. But the ECG repeats. Once the mean
+of like beats is taken out, what is left is nearly all wander, and a quick smoother can follow it. Three passes:
+
+1. A stiff curve through the stretches between beats.
+2. A supple curve through the same stretches, less the mean of like beats over a minute or two.
+3. A supple curve through all but the QRS complexes, less each ST segment's and T wave's mean over a few seconds.
+
+A change of the ST level that lasts a few beats is in that last mean, and so survives. A beat like no other is its
+own mean, so it cannot pull the curve.
+"""
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy import ndimage, signal
 
-from patchecg._checks import Indices, Signal, as_rate, as_signal
-from patchecg._dsp.smoothing import LEAST_ECG_HZ, bridge, whittaker
+from patchecg._checks import Indices, Mask, Signal, as_rate, as_signal
+from patchecg._dsp.beats import find_beats
+from patchecg._dsp.blockwise import crossfade
+from patchecg._dsp.smoothing import LEAST_ECG_HZ, bridge, penalty, resample, whittaker
+
+_BLOCK_S, _MARGIN_S = 120.0, 16.0
+_MOST_HZ = 250.0
+_STIFF_HZ, _BETWEEN_HZ, _SUPPLE_HZ = 0.5, 3.0, 3.5
+_TENSION_HZ = 12.0  # keeps a curve from swinging out where it has nothing to hold on to
+
+# Times from the R peak, in seconds.
+_BEAT = (-0.25, 0.6)
+_SHAPE = (-0.08, 0.1)
+_QRS = 0.05
+_ST_END, _T_END = 0.28, 0.42
+_ALONE = 1.5  # further than this from any beat, only the stiff curve is used
+
+_UNLIKE = 0.13  # the squared distance between two QRS shapes, over their summed energy, at which likeness is 1/e
+_RECENT_S = 2.5
+_QUICK_SHARE = 1.5  # the quick part of real wander is never larger than this many times its slow part
+_JUDGING_S = 20.0
 
 
 def remove_baseline(ecg: ArrayLike, fs: float) -> Signal:
-    """Return ``ecg`` without its baseline wander."""
+    """Return ``ecg`` without its offset and baseline wander, with the stretches between beats near zero.
+
+    Parameters
+    ----------
+    ecg
+        One lead, in any unit. NaN marks a missing sample, and stays.
+    fs
+        The sampling rate in Hz.
+    """
     x, fs = as_signal(ecg, "ecg"), as_rate(fs, LEAST_ECG_HZ)
-    return subtract_baseline(x, fs, np.empty(0, np.int64))
+    return subtract_baseline(x, fs, find_beats(x, fs).beats)
 
 
 def subtract_baseline(x: Signal, fs: float, beats: Indices) -> Signal:
-    return x - whittaker(bridge(x), np.ones(len(x)), {2: (fs / np.pi) ** 4})
+    def in_block(seen: slice) -> Signal:
+        part = x[seen]
+        if np.isnan(part).all():
+            return np.zeros(len(part))
+        level = np.nanmedian(part)
+        slow, slow_fs = resample(bridge(part) - level, fs, min(fs, _MOST_HZ))
+        at = np.arange(len(slow)) * (fs / slow_fs)
+        inside = beats[slice(*np.searchsorted(beats, [seen.start, seen.stop]))] - seen.start
+        known = ~np.isnan(part.take(at.round().astype(int), mode="clip"))
+        curve = _baseline(slow, known, slow_fs, np.round(inside * (slow_fs / fs)).astype(np.int64))
+        return level + np.interp(np.arange(len(part)), at, curve)
+
+    out = crossfade(in_block, len(x), _BLOCK_S * fs, _MARGIN_S * fs)
+    return np.subtract(x, out, out=out)
+
+
+class _Beats:
+    """Assigns each sample to a beat and a place in it, and averages a signal over beats."""
+
+    def __init__(self, beats: Indices, known: Mask, fs: float) -> None:
+        first, last = (round(time_s * fs) for time_s in _BEAT)
+        starts = beats + np.maximum(first, -0.35 * np.diff(beats, prepend=-np.inf))
+        owner = np.maximum(np.searchsorted(starts, np.arange(len(known)), side="right") - 1, 0)
+        offset = np.arange(len(known)) - beats[owner]
+        self.time_s = offset / fs
+        self._shape = len(beats), last - first + 1
+        self._cell = owner * self._shape[1] + offset.clip(first, last) - first
+        self._known = known
+
+    def between(self, start_s: float, stop_s: float) -> Mask:
+        return (self.time_s > start_s) & (self.time_s < stop_s)
+
+    def mean(self, x: Signal, shares: Signal) -> Signal:
+        """Return, for each sample, the mean of ``x`` at the same place in the beats that its beat's row weighs."""
+        sums, counts = (
+            shares @ np.bincount(self._cell, values, self._shape[0] * self._shape[1]).reshape(self._shape)
+            for values in (x * self._known, self._known)
+        )
+        return (sums / (counts + 1e-9)).ravel()[self._cell]
+
+
+def _baseline(x: Signal, known: Mask, fs: float, at: Indices) -> Signal:
+    def curve(y: Signal, weights: Signal | Mask, cutoff_hz: float, order: int) -> Signal:
+        stiffness = {order: penalty(fs, cutoff_hz, order), 1: penalty(fs, _TENSION_HZ, 1)}
+        return whittaker(y, known * weights + 1e-6, stiffness)
+
+    if not len(at):
+        return curve(x, known, _STIFF_HZ, 2)
+    beats = _Beats(at, known, fs)
+    qrs_t, qrs_st = beats.between(-_QRS, _T_END), beats.between(-_QRS, _ST_END)
+    stiff = curve(x, np.where(qrs_t, 0.05, 1) * ~qrs_st, _STIFF_HZ, 2)
+    like = _likeness(x - stiff, fs, at)
+    rest = x - beats.mean(x - stiff, like)
+    between = curve(rest, ~qrs_st, _BETWEEN_HZ, 2)
+    recent = like * np.exp(-0.5 * ((at[:, None] - at) / (_RECENT_S * fs)) ** 2)
+    rest -= beats.mean(rest - between, recent) * qrs_t
+    quick = curve(rest, ~beats.between(-_QRS, _QRS), _SUPPLE_HZ, 3) - stiff
+    near = ndimage.uniform_filter1d(1.0 * beats.between(-_ALONE, _ALONE), round(fs))
+    return stiff + quick * near * _belief(quick, stiff, fs)
+
+
+def _likeness(x: Signal, fs: float, beats: Indices) -> Signal:
+    """Return how alike each two QRS complexes are, from 0 to 1."""
+    shapes = x.take(beats[:, None] + np.arange(round(_SHAPE[0] * fs), round(_SHAPE[1] * fs) + 1), mode="clip")
+    shapes = signal.detrend(shapes, axis=1)
+    products = shapes @ shapes.T
+    energies = np.add.outer(np.diag(products), np.diag(products)) + 1e-200
+    return np.exp(-(((1 - 2 * products / energies) / _UNLIKE) ** 2))
+
+
+def _belief(quick: Signal, stiff: Signal, fs: float) -> Signal:
+    """Return the share of ``quick`` to remove. On a steady baseline it is the heart's: stray P waves, flutter."""
+    width = round(_JUDGING_S * fs)
+    slow = stiff - ndimage.uniform_filter1d(stiff, width // 2)
+    slow_power, quick_power = (np.abs(ndimage.uniform_filter1d(part**2, width)) for part in (slow, quick))
+    return np.minimum(_QUICK_SHARE**2 * slow_power / (quick_power + 1e-200), 1)

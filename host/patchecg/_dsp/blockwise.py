@@ -1,6 +1,7 @@
 """Working through a long signal in overlapping blocks, so that memory stays bounded and time linear."""
 
 from collections.abc import Callable, Iterator
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -20,7 +21,7 @@ def blocks(size: int, length: float, margin: float) -> Iterator[Block]:
     """Cut ``size`` samples into equal blocks of about ``length``, so that the last one is never a stub."""
     edges = np.linspace(0, size, max(round(size / length), 1) + 1).round().astype(int).tolist()
     reach = round(margin)
-    for start, stop in zip(edges, edges[1:], strict=False):
+    for start, stop in pairwise(edges):
         yield Block(start, stop, slice(max(start - reach, 0), min(stop + reach, size)))
 
 

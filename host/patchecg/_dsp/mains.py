@@ -14,7 +14,7 @@ from scipy import fft, ndimage
 
 from patchecg._checks import Signal, as_rate, as_signal
 from patchecg._dsp.blockwise import crossfade
-from patchecg._dsp.smoothing import LEAST_ECG_HZ, bridge, whittaker
+from patchecg._dsp.smoothing import LEAST_ECG_HZ, bridge, penalty, whittaker
 from patchecg._errors import InputError
 
 Envelope = NDArray[np.complex128]
@@ -131,7 +131,7 @@ def _shift_down(x: Signal, missing: NDArray[np.bool_], fs: float, hz: float) -> 
 
 
 def _smooth(band: _Band, weights: Signal, cutoff_hz: float, order: int) -> Envelope:
-    return whittaker(band.values, weights, {order: (band.fs / (2 * np.pi * cutoff_hz)) ** (2 * order)})
+    return whittaker(band.values, weights, {order: penalty(band.fs, cutoff_hz, order)})
 
 
 def _weights(band: _Band) -> Signal:
@@ -169,7 +169,7 @@ def _lock(band: _Band, within_hz: float) -> Signal | None:
     steady = band._replace(values=band.values * np.exp(-1j * phase))
     envelope = _smooth(steady, _weights(steady), 0.4, 2)
     trust = np.abs(envelope) ** 2 * band.known
-    stiffness = (band.fs / (2 * np.pi * 0.12)) ** 6
+    stiffness = penalty(band.fs, 0.12, 3)
     return phase + whittaker(np.unwrap(np.angle(envelope)), trust / trust.mean() + 1e-3, {3: stiffness})
 
 

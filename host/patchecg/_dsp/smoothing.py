@@ -32,11 +32,16 @@ def resample(x: Signal, fs: float, wanted_hz: float, exact: bool = False) -> tup
     return out + level, fs * ratio.numerator / ratio.denominator
 
 
+def penalty(fs: float, cutoff_hz: float, order: int) -> float:
+    """Return the penalty on differences of ``order`` with which ``whittaker`` halves a sine of ``cutoff_hz``."""
+    return (fs / (2 * math.pi * cutoff_hz)) ** (2 * order)
+
+
 def whittaker(y: NDArray[Any], weights: Signal, stiffness: dict[int, float]) -> NDArray[Any]:
     """Return the curve that minimises the weighted squared error plus penalties on its differences.
 
     ``stiffness`` maps the order of a difference to its penalty. Where the weight is zero the curve is
-    interpolated. With unit weights and one order n, a penalty of ``(fs / 2πf) ** 2n`` halves a sine of f Hz.
+    interpolated.
     """
     size = len(y)
     bands = np.zeros((max(stiffness) + 1, size))

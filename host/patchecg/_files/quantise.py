@@ -1,6 +1,6 @@
 """Choosing the whole numbers that stand for a channel's samples in a binary file."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -50,7 +50,16 @@ class Extent:
         return cls(least, most, _grid(channel.samples, least, most) if most > least else 1.0)
 
 
-def loses_resolution(channel: Channel, scale: Scale) -> bool:
+def rounding_note(channels: Sequence[Channel], scales: Sequence[Scale]) -> str:
+    """Say which channels would lose resolution on their scales; empty if none would."""
+    return ", ".join(
+        f"{channel.name!r} to steps of {scale.step:.2g} {channel.unit}"
+        for channel, scale in zip(channels, scales, strict=True)
+        if _loses_resolution(channel, scale)
+    )
+
+
+def _loses_resolution(channel: Channel, scale: Scale) -> bool:
     """Whether rounding to ``scale`` would be coarser than 1 uV, 1 count or, in other units, the signal's detail."""
     if scale.exact:
         return False

@@ -10,11 +10,23 @@ from patchecg._files.assemble import assemble
 from patchecg._files.contents import Contents, Track, warn
 from patchecg._files.edf.read import looks_like_edf, read_edf
 from patchecg._files.paths import PathLike, local_path, wfdb_header
+from patchecg._files.text.read import read_text
 from patchecg._files.units import known_unit
 from patchecg._recording import Recording
 
 _HEAD_BYTES = 4096
 _SAME_RATE = 0.005
+_CONTROL_BYTES = bytes([*range(1, 9), *range(14, 32)])
+_OTHER_FORMATS = {
+    b"PK\x03\x04": "a zip archive or a workbook. Unpack it, or save the sheet as CSV",
+    b"\xd0\xcf\x11\xe0": "an Excel workbook. Save the sheet as CSV",
+    b"\x1f\x8b\x08": "compressed with gzip. Unpack it first",
+    b"%PDF": "a PDF. Export the samples as CSV or EDF",
+    b"MATLAB": "a MATLAB file. Put its WFDB header beside it, or save the array as CSV",
+    b"\x89HDF": "HDF5. Export it as EDF or CSV",
+    b"RIFF": "a WAV file. Convert it to EDF, NumPy or CSV",
+    b"<?xml": "XML. Export it as EDF or CSV; Apple Health keeps ECGs in the folder electrocardiograms",
+}
 
 
 def read(path: PathLike, fs: float | None = None, *, channel: str | None = None, unit: str | None = None) -> Recording:
@@ -49,7 +61,7 @@ def read(path: PathLike, fs: float | None = None, *, channel: str | None = None,
     if channel is not None and not isinstance(channel, str):
         raise InputError(f"channel must be a channel's name, not {channel!r}.")
     try:
-        contents = _read_contents(file, rate)
+        contents = _read_contents(file, rate, channel)
         recording = assemble(contents, channel, given_unit)
         if rate and abs(recording.fs / rate - 1) > _SAME_RATE:
             raise InputError(f"It states a rate of {recording.fs:g} Hz, not {rate:g} Hz. Leave --fs out.")
@@ -64,7 +76,7 @@ def read(path: PathLike, fs: float | None = None, *, channel: str | None = None,
     return recording
 
 
-def _read_contents(path: Path, fs: float | None) -> Contents:
+def _read_contents(path: Path, fs: float | None, channel: str | None) -> Contents:
     header = wfdb_header(path)
     file = header or path
     if not os.path.isfile(file):
@@ -88,4 +100,14 @@ def _read_contents(path: Path, fs: float | None) -> Contents:
         stored = read_blocks(path.read_bytes())
         tracks = [Track(each.name, each.samples, each.fs, each.unit, each.role) for each in stored.channels]
         return Contents(tracks, stored.beats, list(stored.spans), stored.start, stored.steps)
-    raise InputError("Its format is not one that patchecg reads. Export it as EDF, WFDB or CSV.")
+    for magic, advice in _OTHER_FORMATS.items():
+        if head.startswith(magic):
+            raise InputError(f"Its format is not one that patchecg reads: it is {advice}.")
+    if contents := read_text(path, fs, channel):
+        return contents
+    if len(head.translate(None, _CONTROL_BYTES)) < 0.95 * len(head):
+        raise InputError("Its format is not one that patchecg reads. Export it as EDF, WFDB, NumPy or CSV.")
+    raise InputError(
+        "It holds no samples: there is no table of numbers in it, nor is its format EDF, WFDB or NumPy. "
+        "Check that it is the right file and that the export was finished."
+    )

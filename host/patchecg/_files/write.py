@@ -1,11 +1,15 @@
 """``patchecg.write``: the extension picks the format."""
 
+from collections.abc import Callable
 from dataclasses import replace
+from pathlib import Path
+from typing import TextIO
 
 from patchecg._errors import InputError
 from patchecg._files.edf.write import write_edf
-from patchecg._files.output import check_output
+from patchecg._files.output import RECORDING_SUFFIXES, atomic_path, check_output
 from patchecg._files.paths import PathLike
+from patchecg._files.text.own import write_beat_table, write_csv
 from patchecg._recording import Recording
 
 
@@ -19,11 +23,35 @@ def write(recording: Recording, path: PathLike, *, force: bool = False) -> None:
     force
         Replace a file that exists.
     """
-    if not isinstance(recording, Recording):
-        raise InputError(f"write takes a Recording and then a path, not {type(recording).__name__} first.")
-    target = check_output(path, force=force)
+    target = _checked(recording, path, force, RECORDING_SUFFIXES)
     if not len(recording.ecg):
         raise InputError(f"The recording holds no samples, so {target} is not written.")
     main = recording.main
     recording = replace(recording, channels=(main, *(other for other in recording.channels if other is not main)))
-    write_edf(recording, target, force)
+    if target.suffix.lower() == ".csv":
+        _write_text(write_csv, recording, target, force)
+    elif target.suffix.lower() == ".hea":
+        from patchecg._files.wfdb.write import write_wfdb
+
+        write_wfdb(recording, target, force)
+    else:
+        write_edf(recording, target, force)
+
+
+def write_beats(recording: Recording, path: PathLike, *, force: bool = False) -> None:
+    """Write a CSV table with a row for each beat: ``sample``, ``time_s``, ``rr_ms`` and ``hr_bpm``.
+
+    The interval is from the beat before. It is blank for the first beat and across any unusable span.
+    """
+    _write_text(write_beat_table, recording, _checked(recording, path, force, (".csv",)), force)
+
+
+def _checked(recording: Recording, path: PathLike, force: bool, suffixes: tuple[str, ...]) -> Path:
+    if not isinstance(recording, Recording):
+        raise InputError(f"Give a Recording and then a path, not a {type(recording).__name__} first.")
+    return check_output(path, force=force, suffixes=suffixes)
+
+
+def _write_text(writer: Callable[[Recording, TextIO], None], recording: Recording, path: Path, force: bool) -> None:
+    with atomic_path(path, force=force) as temporary, temporary.open("w", encoding="utf-8", newline="") as file:
+        writer(recording, file)

@@ -16,7 +16,7 @@ from patchecg._files.edf import header
 from patchecg._files.edf.layout import Records, number, physical_range, plan_records, plan_scale
 from patchecg._files.names import distinct, plain_ascii
 from patchecg._files.output import atomic_path
-from patchecg._files.quantise import BLOCK, Extent, Scale, frames, little_endian, loses_resolution
+from patchecg._files.quantise import BLOCK, Extent, Scale, frames, little_endian, rounding_note
 from patchecg._recording import RAW_SUFFIX, Channel, Recording
 from patchecg._runs import runs
 
@@ -33,11 +33,7 @@ def write_edf(recording: Recording, path: Path, force: bool) -> None:
     scales = [plan_scale(Extent.of(channel), width) for channel in recording.channels]
     with atomic_path(path, force=force) as temporary, temporary.open("wb") as file:
         file.writelines(_encode(recording, scales, width))
-    coarse = ", ".join(
-        f"{channel.name!r} to steps of {scale.step:.2g} {channel.unit}"
-        for channel, scale in zip(recording.channels, scales, strict=True)
-        if loses_resolution(channel, scale)
-    )
+    coarse = rounding_note(recording.channels, scales)
     if coarse and width == 3:
         warn(f"The 24 bits of {path} round {coarse}. A .csv or .hea output keeps more.")
     elif coarse:

@@ -11,6 +11,7 @@ MARK = "patchecg"  # begins the comment that holds what WFDB has no field for
 _MAX_BYTES = 1 << 22
 _SIGNAL_SUFFIXES = (".dat", ".mat")
 NO_FILE = "~"
+BEAT_SYMBOL = "N"  # what every QRS detector writes for a beat of any kind
 
 
 def header_lines(header: Path) -> tuple[list[list[str]], list[str]]:

@@ -18,7 +18,7 @@ from patchecg._errors import InputError
 from patchecg._files import limits
 from patchecg._files.contents import Contents, Track
 from patchecg._files.paths import ANNOTATION_SUFFIX
-from patchecg._files.wfdb.header import MARK, NO_FILE, check_names, header_lines
+from patchecg._files.wfdb.header import BEAT_SYMBOL, MARK, NO_FILE, check_names, header_lines
 from patchecg._recording import Role, Span, spans_of
 
 _FRAMES_AT_A_TIME = 1 << 20
@@ -124,8 +124,6 @@ def _read_segments(header: Path, head: Any, frame_hz: float, contents: Contents)
     limits.check_seconds(sum(head.seg_len) / frame_hz)
     starts = np.cumsum([0, *head.seg_len]).tolist()
     names = [fields[0] for fields in header_lines(header)[0][1:]]
-    if len(set(names) - {NO_FILE}) < len(names) - names.count(NO_FILE) and len(names) > 10_000:
-        raise ValueError("its segments repeat")
     pieces = [
         (start, length, track)
         for name, start, length in zip(names, starts, head.seg_len, strict=False)
@@ -155,17 +153,17 @@ def _restore(header: Path, about: dict[str, Any], contents: Contents) -> None:
     """Take up what one of our own records keeps: names, units, roles, exact rates, lengths, beats and spans."""
     if len(about["channels"]) != len(contents.tracks):
         return  # another program has picked signals from it, and copied the comment
-    for track, (name, unit, role, fs, padding) in zip(contents.tracks, about["channels"], strict=True):
+    for track, (name, unit, role, fs, length) in zip(contents.tracks, about["channels"], strict=True):
         if role not in get_args(Role) or abs(fs / track.fs - 1) > 1e-6:
             return
         track.name, track.unit, track.role = str(name), str(unit), role
-        track.fs, track.samples = fs, track.samples[: max(0, round(about["frames"] * track.fs / about["fs"]) - padding)]
+        track.fs, track.samples = fs, track.samples[:length]
     annotations = header.with_suffix(ANNOTATION_SUFFIX)
     if not annotations.is_file() or zlib.crc32(annotations.read_bytes()) != about["annotations_crc32"]:
         contents.doubts.append(f"{annotations.name} is missing or has changed, so beats and spans are not read.")
         return
     notes = wfdb.rdann(str(header.with_suffix("")), ANNOTATION_SUFFIX[1:])
-    contents.beats = notes.sample[np.array(notes.symbol, str) == "N"].astype(np.int64)
+    contents.beats = notes.sample[np.array(notes.symbol, str) == BEAT_SYMBOL].astype(np.int64)
     for note in filter(None, notes.aux_note):
         if found := re.fullmatch(r"(.+) from (\S+) to (\S+) s(?: in signal (\d+))?", note):
             name = contents.tracks[int(found[4])].name if found[4] else ""

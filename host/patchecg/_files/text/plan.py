@@ -1,0 +1,101 @@
+"""What each column of a table is for."""
+
+from dataclasses import dataclass, field, replace
+from datetime import datetime
+
+import numpy as np
+
+from patchecg._errors import InputError
+from patchecg._files.likeness import is_dead
+from patchecg._files.names import role_named, words
+from patchecg._files.text.clock import counter_step, rising_share
+from patchecg._files.text.table import Column, Table
+from patchecg._files.units import known_unit
+
+
+@dataclass
+class Plan:
+    """The general reading of a table, which a vendor's layer may then correct."""
+
+    signals: list[Column] = field(default_factory=list)
+    times: list[Column] = field(default_factory=list)
+    counter: Column | None = None
+    modulus: int | None = None  # where the counter wraps, if that is known
+    rates: tuple[float, ...] = ()  # as the file states them
+    trust_rate: bool = False  # over the times
+    start: datetime | None = None
+
+
+def plan_table(table: Table, channel: str | None) -> Plan:
+    plan = Plan(rates=table.preamble.rates, start=table.preamble.start)
+    numbers = [column for column in table.columns if not column.is_clock]
+    for column in table.columns:
+        heading, rises, falls = column.heading, *rising_share(column.values)
+        known = not heading.is_time and (role_named(heading.name) or known_unit(heading.unit))
+        timely = rises > 0.002 and falls <= 0.02 * rises and np.nanmax(column.values) > 0
+        if column.is_clock or (heading.is_time and heading.unit_s):
+            plan.times.append(column)
+        elif (len(numbers) == 1 and not heading.is_time) or _is_wanted(column, channel):
+            plan.signals.append(column)
+        elif (not known or heading.is_counter) and not heading.unit_s and _counts(column):
+            plan.counter = plan.counter or column
+        elif heading.is_time or (timely and not known and len(np.unique(column.values[:200_000])) > 3):
+            plan.times.append(column)
+        else:
+            plan.signals.append(column)
+    if not plan.signals:
+        raise InputError("It has times but no samples beside them. Export the ECG waveform as well.")
+    return plan
+
+
+def name_signals(plan: Plan, table: Table, channel: str | None) -> None:
+    """Leave out the columns that are no signals, and give the others a name and any unit that the file states."""
+    wanted = [
+        column
+        for column in plan.signals
+        if _is_wanted(column, channel)
+        or role_named(column.heading.name) not in (None, "other")
+        or (not is_dead(column.values) and np.isnan(column.values[~table.lead_off]).mean() < 0.9)
+        or (known_unit(column.heading.unit) and not np.isnan(column.values).all())
+    ]
+    plan.signals = wanted or plan.signals[:1]
+    if not plan.times and not plan.counter and not table.preamble.headings:
+        _check_not_wrapped(plan.signals)
+    for column in plan.signals:
+        heading, role = column.heading, role_named(column.heading.name)
+        name = heading.name
+        if len(table.columns) == 1 and len(words(name).split()) > 1 + bool(role and not role_named(name[:3])):
+            name = ""  # a lone line above a lone column is as likely a banner, or somebody's name
+        if len(plan.signals) == 1 and not (name and role):
+            name = name if name and len(table.columns) > 1 and not known_unit(name) else "ECG"
+        unit = heading.unit or (table.preamble.unit if role not in ("other", "reference") else "")
+        column.heading = replace(heading, name=name or f"column {column.number}", unit=unit)
+
+
+def _is_wanted(column: Column, channel: str | None) -> bool:
+    names = (column.heading.text, column.heading.name, f"column {column.number}")
+    return bool(channel) and words(channel or "") in map(words, names)
+
+
+def _counts(column: Column) -> bool:
+    """Whether a column numbers the samples. Unless its name says so it must hardly skip, or it is a clock."""
+    step = counter_step(column.values)
+    if step is None or (column.heading.is_counter and column.heading.text):
+        return step is not None
+    steps = np.diff(column.values[:200_000])
+    return np.mean(steps < 0) > 0.003 or (step == 1 and np.mean((steps == 0) | (steps == 2)) < 0.002)
+
+
+def _check_not_wrapped(signals: list[Column]) -> None:
+    """Refuse one signal that is written several samples to a line, which would pass for several slow channels."""
+    rows = np.column_stack([column.values[:5000] for column in signals])
+    rows = rows[~np.isnan(rows).any(axis=1)]
+    if rows.shape[1] > 1 and len(rows) > 20:
+        along, onward = np.abs(np.diff(rows, axis=1)).mean(), np.abs(rows[1:, 0] - rows[:-1, -1]).mean()
+        if along > 0 and max(along, onward) < min(
+            1.5 * min(along, onward), 0.85 * np.abs(np.diff(rows, axis=0)).mean()
+        ):
+            raise InputError(
+                f"Its {rows.shape[1]} columns look like one signal that runs on from line to line. "
+                "Export it with one sample on each line, or all on one line."
+            )

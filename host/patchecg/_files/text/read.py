@@ -1,0 +1,120 @@
+"""Reading a recording from a table in a text file."""
+
+from pathlib import Path
+
+import numpy as np
+
+from patchecg._checks import Indices, Mask, Signal
+from patchecg._errors import InputError
+from patchecg._files import limits
+from patchecg._files.contents import Contents, Track, plural
+from patchecg._files.names import role_named
+from patchecg._files.text.own import read_own_csv
+from patchecg._files.text.plan import Plan, name_signals, plan_table
+from patchecg._files.text.table import Table, read_table
+from patchecg._files.text.timeline import Timeline, find_timeline
+from patchecg._files.text.vendors import apply_vendor
+from patchecg._files.units import COUNTS, known_unit
+from patchecg._recording import Span, spans_of
+
+_TORN_RATIO = 8  # a number that has lost or gained a digit is at least so many times off
+
+
+def read_text(path: Path, fs: float | None, channel: str | None) -> Contents | None:
+    """Return None if the file holds no table of numbers."""
+    with path.open("rb") as file:
+        table = read_table(file, channel)
+    if table is None or not len(table.lead_off):
+        return None
+    if own := read_own_csv(table):
+        return own
+    plan = plan_table(table, channel)
+    apply_vendor(table, plan)
+    name_signals(plan, table, channel)
+    limits.check_channels(len(plan.signals))
+    _check_not_heart_rate(plan, channel)
+    doubts = table.doubts
+    if table.blank_line and not plan.times and not plan.counter:
+        doubts.append(f"The blank lines from line {table.blank_line} are skipped; write NaN for missing samples.")
+    for column in plan.signals:
+        if known_unit(column.heading.unit or COUNTS) == COUNTS and (torn := _blank_torn(column.values)):
+            doubts.append(
+                f"{plural(torn, 'value')} of {column.heading.name!r} with digits lost or added: marked missing."
+            )
+    lead_off, off_before = _drop_untimed_lead_off(table, plan)
+    timeline = find_timeline(plan, fs, doubts)
+    table.columns.clear()
+    plan.times.clear()
+    return _lay_out(plan, timeline, lead_off, off_before, doubts)
+
+
+def _check_not_heart_rate(plan: Plan, channel: str | None) -> None:
+    if channel is None and all(role_named(column.heading.name) == "other" for column in plan.signals):
+        names = ", ".join(repr(column.heading.text) for column in plan.signals)
+        raise InputError(
+            f"It holds {names}, not an ECG. Export the ECG waveform, sampled at {limits.MIN_ECG_HZ:g} Hz or more, "
+            "or name the ECG's column with --channel."
+        )
+
+
+def _blank_torn(values: Signal) -> int:
+    """Blank each lone count that a torn serial line has made many times smaller or larger than its neighbours."""
+    if len(values) < 20 or np.fmin.reduce(values) < 0 or np.any(values[:10_000] % 1 > 0):
+        return 0
+    with np.errstate(invalid="ignore"):
+        leaps = np.flatnonzero((values[1:] > _TORN_RATIO * values[:-1]) | (values[:-1] > _TORN_RATIO * values[1:]))
+    rows = np.union1d(leaps, leaps + 1)
+    last = len(values) - 1
+    before, after = values[np.where(rows > 0, rows - 1, 2)], values[np.where(rows < last, rows + 1, last - 2)]
+    low, high = np.minimum(before, after), np.maximum(before, after)
+    stray = (values[rows] * _TORN_RATIO < low) | (values[rows] > _TORN_RATIO * high)
+    rows = rows[stray & (low >= 100) & (high < 1.5 * low)]
+    if len(rows) > max(3, len(values) / 100):
+        return 0
+    values[rows] = np.nan
+    return len(rows)
+
+
+def _drop_untimed_lead_off(table: Table, plan: Plan) -> tuple[Mask, Indices]:
+    """Between timed rows, the times say how long a lead was off, not the number of "!" lines.
+
+    Returns which of the remaining rows have a lead off, and the rows that come after dropped ones.
+    """
+    if not plan.times or not table.lead_off.any():
+        return table.lead_off, np.empty(0, np.int64)
+    timed = np.logical_or.reduce([~np.isnan(column.values) for column in plan.times])
+    inside = np.logical_or.accumulate(timed) & np.logical_or.accumulate(timed[::-1])[::-1]
+    kept = ~(table.lead_off & ~timed & inside)
+    for column in {*plan.signals, *plan.times, *filter(None, [plan.counter])}:
+        column.values = column.values[kept]
+    return table.lead_off[kept], np.flatnonzero(np.append(False, ~kept[:-1])[kept])
+
+
+def _lay_out(plan: Plan, timeline: Timeline, lead_off: Mask, off_before: Indices, doubts: list[str]) -> Contents:
+    """Spread the rows out round the gaps, and mark what is missing."""
+    fs, total = timeline.fs, len(lead_off) + timeline.lost.sum()
+    limits.check_seconds(total / fs)
+    limits.check_gaps(len(lead_off) * len(plan.signals), total * len(plan.signals))
+    lost = timeline.lost.astype(np.int64)
+    stretches = np.diff(timeline.rows, prepend=0, append=len(lead_off))
+    lengths = np.column_stack([stretches, np.append(lost, 0)]).ravel()
+    present = np.repeat(np.arange(len(lengths)) % 2 == 0, lengths)
+    gap_is_off = np.append(np.isin(timeline.rows, off_before), False)
+    off = np.repeat(np.column_stack([np.zeros_like(gap_is_off), gap_is_off]).ravel(), lengths)
+    off[present] = lead_off
+    tracks, nothing = [], ~off
+    for column in plan.signals:
+        if len(lost):
+            samples = np.full(len(present), np.nan)
+            samples[present] = column.values
+            column.values = samples
+        nothing &= np.isnan(column.values)
+        aliases = (column.heading.text, f"column {column.number}", str(column.number))
+        tracks.append(Track(column.heading.name, column.values, fs, column.heading.unit, aliases=aliases))
+    spans = spans_of(off, fs, "lead off") + spans_of(nothing, fs, "gap")
+    restarts = timeline.restarts + np.append(0, np.cumsum(lost))[np.searchsorted(timeline.rows, timeline.restarts)]
+    spans += [Span(place / fs, (place + 1) / fs, "gap") for place in restarts.tolist()]
+    if len(lost) and (seconds := int((~present & ~off).sum()) / fs):
+        gaps = plural(int((~gap_is_off[:-1]).sum()), "gap")
+        doubts.append(f"Samples are missing in {gaps}, {seconds:.3g} s in all; later samples keep their true time.")
+    return Contents(tracks, spans=spans, start=timeline.start, doubts=doubts)

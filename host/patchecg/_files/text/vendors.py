@@ -1,0 +1,117 @@
+"""What some devices' files mean beyond what any table says. An Apple Watch's need nothing more."""
+
+import json
+import re
+from contextlib import suppress
+from dataclasses import replace
+from datetime import datetime, timedelta
+from typing import Any
+
+import numpy as np
+
+from patchecg._errors import InputError
+from patchecg._files.text.headings import Heading
+from patchecg._files.text.plan import Plan
+from patchecg._files.text.table import Column, Table
+
+_OPENSIGNALS_ECG_SPAN_MV = 3.0
+_OPENSIGNALS_COUNTER = 16  # a BITalino's; other devices of the same maker count further
+_OPENBCI_AUXILIARY = 3
+
+
+def apply_vendor(table: Table, plan: Plan) -> None:
+    title = " ".join(table.preamble.lines[:10]).casefold()
+    if "opensignals" in title:
+        try:
+            _opensignals(table, plan)
+        except (ValueError, LookupError, TypeError, AttributeError, OverflowError, RecursionError):
+            raise InputError(
+                "Its OpenSignals header is damaged or does not fit its columns. Export it again."
+            ) from None
+    elif re.search(r"%\s*openbci", title):
+        _openbci(table, plan)
+    elif {"time", "ecg", "hr", "rr"} <= {heading.text.casefold() for heading in table.preamble.headings}:
+        _polar_ecg_logger(plan)
+
+
+def _polar_ecg_logger(plan: Plan) -> None:
+    """Its headings are common words, so its times in nanoseconds must confirm it before the ECG is taken as mV."""
+    plan.signals = [column for column in plan.signals if column.heading.text.casefold() == "ecg"] or plan.signals
+    ecg = plan.signals[0]
+    if any(np.any(column.values[:100] > 1e17) for column in plan.times) and np.any(ecg.values[:100_000] % 1 > 0):
+        ecg.heading = replace(ecg.heading, unit="mV")
+
+
+def _opensignals(table: Table, plan: Plan) -> None:
+    """The JSON line has an entry for each device, whose columns stand side by side."""
+    line = next((line for line in table.preamble.lines if "{" in line), "")
+    text = line[line.index("{") : line.rindex("}") + 1]
+    try:
+        described = json.loads(text)
+    except ValueError:  # a spreadsheet has quoted the line, or cut it into cells at its commas
+        described = json.loads(_unquoted(line))
+    devices = [{key.casefold(): value for key, value in device.items()} for device in described.values()]
+    devices.sort(key=lambda device: device.get("position", 0))
+    columns = {column.number: column for column in table.columns}
+    plan.signals, plan.times, first = [], [], 1
+    for device in devices:
+        names = list(device["column"])
+        for place, (label, sensor) in enumerate(zip(device["label"], device["sensor"], strict=True)):
+            index = len(names) - len(device["label"]) + place
+            bits = device["resolution"][place - len(device["label"])]
+            plan.signals.append(_opensignals_channel(columns[first + index], str(label), str(sensor), bits, device))
+        first += len(names)
+    device = devices[0]
+    plan.counter = columns[1]
+    plan.modulus = _OPENSIGNALS_COUNTER if np.fmax.reduce(columns[1].values) < _OPENSIGNALS_COUNTER else None
+    plan.rates = (float(device["sampling rate"]),)
+    plan.start = None
+    with suppress(ValueError, KeyError):
+        hours, minutes, seconds = map(float, device["time"].split(":"))
+        plan.start = datetime.strptime(device["date"], "%Y-%m-%d") + timedelta(0, seconds, 0, 0, minutes, hours)
+
+
+def _unquoted(line: str) -> str:
+    cells = re.findall(r'"((?:[^"]|"")*)"|([^,;\t]+)', line)
+    text = ",".join(quoted.replace('""', '"') or plain for quoted, plain in cells)
+    return text[text.index("{") : text.rindex("}") + 1]
+
+
+def _opensignals_channel(column: Column, label: str, sensor: str, bits: int, device: dict[str, Any]) -> Column:
+    is_ecg = sensor.upper().startswith("ECG")
+    converted = device.get("convertedvalues") or np.any(column.values[:10_000] % 1 > 0)
+    if is_ecg and not converted:
+        if not 1 <= bits <= 32 or np.fmax.reduce(column.values) >= 2**bits * 1000:
+            raise ValueError("the resolution does not fit the counts")
+        column.values[column.values >= 2**bits] = np.nan
+        column.values = (column.values / 2**bits - 0.5) * _OPENSIGNALS_ECG_SPAN_MV
+    kind = {"XYZ": "ACC", "RAW": "", "CUSTOM": ""}.get(sensor.upper(), sensor.upper().removesuffix("BIT"))
+    column.heading = Heading(label, f"{kind} {label}".strip(), "mV" if is_ecg else "")
+    return column
+
+
+def _openbci(table: Table, plan: Plan) -> None:
+    """A sample index, the channels in microvolts, the accelerometer, and then what else the board has."""
+    columns = [column for column in table.columns if not column.is_clock]
+    plan.counter, plan.trust_rate = columns[0], True
+    plan.times = [column for column in plan.times if column is not columns[0]]
+    rest = [column for column in columns[1:] if column not in plan.times]
+    if not any("exg" in column.heading.text.casefold() for column in rest) and not table.preamble.headings[3:]:
+        stated = re.search(r"(?i)number of channels\W+(\d{1,3})", " ".join(table.preamble.lines))
+        count = int(stated[1]) if stated else len(rest) - _OPENBCI_AUXILIARY * (len(rest) > 4)
+        for place, column in enumerate(rest):
+            name = f"EXG Channel {place}" if place < count else f"Accel Channel {place - count}"
+            column.heading = Heading(name, name) if place < count + _OPENBCI_AUXILIARY else Heading("Other", "Other")
+    plan.signals = [
+        column for column in rest if not re.match(r"(?i)other|not used|digital|analog", column.heading.text)
+    ]
+    for column in plan.signals:
+        motion = "accel" in column.heading.text.casefold()
+        if not column.heading.unit and "marker" not in column.heading.text.casefold():
+            column.heading = replace(column.heading, unit="g" if motion else "uV")
+    # Unless it is wired to the board, the accelerometer is read now and then, with zeros between.
+    plan.signals = [
+        column for column in plan.signals if column.heading.unit != "g" or np.mean(column.values[:10_000] == 0) < 0.5
+    ]
+    if not plan.signals:
+        raise InputError("It holds no samples of an EXG channel. Export it again.")

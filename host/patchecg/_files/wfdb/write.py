@@ -1,0 +1,158 @@
+"""Writing a WFDB record: a header, a signal file and an annotation file."""
+
+import json
+import math
+import re
+import tempfile
+import zlib
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack
+from fractions import Fraction
+from pathlib import Path
+
+import numpy as np
+import wfdb
+
+from patchecg._errors import OutputError
+from patchecg._files.contents import warn
+from patchecg._files.names import distinct, plain_ascii
+from patchecg._files.output import atomic_path
+from patchecg._files.paths import files_written, wfdb_name
+from patchecg._files.quantise import BLOCK, Extent, Scale, frames, little_endian, rounding_note
+from patchecg._files.wfdb.header import BEAT_SYMBOL, MARK
+from patchecg._recording import Channel, Recording
+
+_MAX_PER_FRAME = 100_000
+_NOTE_SYMBOL = '"'
+_NO_ANNOTATIONS = b"\0\0"
+
+
+def write_wfdb(recording: Recording, header: Path, force: bool) -> None:
+    """Write all three files before any takes its place; the header comes last."""
+    channels = recording.channels
+    per_frame = _samples_per_frame(channels)
+    count = max(-(-len(channel.samples) // each) for channel, each in zip(channels, per_frame, strict=True))
+    extents = [Extent.of(channel) for channel in channels]
+    for width in (2, 4):
+        scales = [_scale(extent, width) for extent in extents]
+        if not (coarse := rounding_note(channels, scales)):
+            break
+    annotations = _annotations(recording, per_frame[0])
+    with ExitStack() as stack:
+        head, notes, signals = (
+            stack.enter_context(atomic_path(file, force=force)) for file in reversed(files_written(header))
+        )
+        firsts, sums = _write_signals(signals, channels, scales, per_frame, count, width)
+        notes.write_bytes(annotations)
+        name = wfdb_name(header)
+        lines = [_record_line(recording, name, per_frame[0], count)]
+        lines += _signal_lines(channels, f"{name}.dat {8 * width}", scales, per_frame, firsts, sums, width)
+        lines.append(_about(recording, annotations))
+        head.write_bytes("".join(f"{line}\n" for line in lines).encode("ascii"))
+    if coarse:
+        warn(f"The 32 bits of {header} round {coarse}. A .csv output keeps more.")
+
+
+def _samples_per_frame(channels: Sequence[Channel]) -> list[int]:
+    """WFDB holds different rates as whole numbers of samples in a common frame."""
+    ratios = [Fraction(channel.fs / channels[0].fs).limit_denominator(_MAX_PER_FRAME) for channel in channels]
+    common = math.lcm(*(ratio.denominator for ratio in ratios))
+    counts = [int(ratio * common) for ratio in ratios]
+    errors = (count / common * channels[0].fs / channel.fs - 1 for count, channel in zip(counts, channels, strict=True))
+    if max(counts) > _MAX_PER_FRAME or max(map(abs, errors)) > 1e-7:
+        rates = ", ".join(f"{rate:g}" for rate in sorted({channel.fs for channel in channels}))
+        raise OutputError(f"WFDB cannot hold channels at {rates} Hz together. Write .edf or .csv instead.")
+    return counts
+
+
+def _scale(extent: Extent, width: int) -> Scale:
+    """Return a scale on which zero is a whole code, as WFDB wants: the samples' own grid if possible."""
+    top = (1 << 8 * width - 1) - 1
+    size, span, grid = max(-extent.least, extent.most), extent.most - extent.least, extent.grid
+    exact = bool(grid and span / grid < 2 * top - 2 and size / grid < 2**30 and _is_whole(extent.least / grid))
+    # The baseline has 32 bits, which bounds how fine the steps of a signal on a large offset can be.
+    step = grid if grid and exact else max(span / (2 * top - 4), size / 2**30, 1e-30)
+    gain = float(f"{1 / step:.12g}")
+    baseline = 0 if size * gain < top else -round((extent.least + extent.most) / 2 * gain)
+    return Scale((-top - 1 - baseline) / gain, 1 / gain, -top - 1, top, exact)
+
+
+def _is_whole(value: float) -> bool:
+    return abs(value - round(value)) < 1e-4
+
+
+def _write_signals(
+    path: Path, channels: Sequence[Channel], scales: Sequence[Scale], per_frame: list[int], count: int, width: int
+) -> tuple[list[int], list[int]]:
+    """Return each signal's first code and the sum of its codes."""
+    firsts: list[int] = []
+    sums = [0] * len(channels)
+    step = max(1, BLOCK // sum(per_frame))
+    with path.open("wb") as file:
+        for first in range(0, count, step):
+            codes = [
+                frames(channel, scale, each, first, min(step, count - first))
+                for channel, scale, each in zip(channels, scales, per_frame, strict=True)
+            ]
+            firsts = firsts or [int(part[0, 0]) for part in codes]
+            sums = [total + int(part.sum(dtype=np.int64)) for total, part in zip(sums, codes, strict=True)]
+            file.write(little_endian(np.hstack(codes), width).tobytes())
+    return firsts, sums
+
+
+def _decimal(value: float) -> str:
+    return np.format_float_positional(value, trim="-")
+
+
+def _record_line(recording: Recording, name: str, per_frame: int, count: int) -> str:
+    line = f"{name} {len(recording.channels)} {_decimal(recording.fs / per_frame)} {count}"
+    if start := recording.start:
+        fraction = f".{start.microsecond:06}" if start.microsecond else ""
+        line += f" {start:%H:%M:%S}{fraction} {start:%d/%m}/{start.year:04}"
+    return line
+
+
+def _signal_lines(
+    channels: Sequence[Channel],
+    storage: str,
+    scales: Sequence[Scale],
+    per_frame: list[int],
+    firsts: list[int],
+    sums: list[int],
+    width: int,
+) -> Iterator[str]:
+    labels = distinct((plain_ascii(channel.name) or "channel" for channel in channels), 80)
+    for channel, label, scale, each, first, total in zip(
+        channels, labels, scales, per_frame, firsts, sums, strict=True
+    ):
+        gain = _decimal(float(f"{1 / scale.step:.12g}"))
+        baseline = scale.low_code - round(scale.low / scale.step)
+        unit = re.sub(r"[^\w/%^-]", "_", plain_ascii(channel.unit))[:20] or "NU"
+        checksum = (total + 2**15) % 2**16 - 2**15
+        form = storage + (f"x{each}" if each > 1 else "")
+        yield f"{form} {gain}({baseline})/{unit} {8 * width} 0 {first} {checksum} 0 {label}"
+
+
+def _about(recording: Recording, annotations: bytes) -> str:
+    """Return the comment that keeps roles, full names and true lengths, and that vouches for the annotations."""
+    channels = [[each.name, each.unit, each.role, each.fs, len(each.samples)] for each in recording.channels]
+    return f"# {MARK} {json.dumps({'channels': channels, 'annotations_crc32': zlib.crc32(annotations)})}"
+
+
+def _annotations(recording: Recording, per_frame: int) -> bytes:
+    """Return the annotation file: the beats, and a comment at the start of each span."""
+    numbers = {channel.name: f" in signal {number}" for number, channel in enumerate(recording.channels)} | {"": ""}
+    entries = [(beat, BEAT_SYMBOL, "") for beat in recording.beats.tolist()]
+    for span in recording.spans:
+        if span.channel in numbers:
+            note = f"{span.kind} from {float(span.start_s)!r} to {float(span.stop_s)!r} s{numbers[span.channel]}"
+            entries.append((min(round(span.start_s * recording.fs), len(recording.ecg) - 1), _NOTE_SYMBOL, note))
+    if not entries:
+        return _NO_ANNOTATIONS
+    # At sample 0 the library takes a comment for a definition, so such a span's note stands one sample later.
+    entries = sorted((max(sample, symbol == _NOTE_SYMBOL), symbol, note) for sample, symbol, note in entries)
+    samples, symbols, notes = zip(*entries, strict=True)
+    with tempfile.TemporaryDirectory() as folder:
+        fs = recording.fs if per_frame > 1 else None
+        wfdb.wrann("record", "atr", np.array(samples), list(symbols), aux_note=list(notes), fs=fs, write_dir=folder)
+        return Path(folder, "record.atr").read_bytes()

@@ -1,0 +1,1 @@
+"""The block format, which serves both USB and storage."""

@@ -1,0 +1,66 @@
+"""Wraps a payload into a block."""
+
+from array import array
+
+import micropython
+from micropython import const
+
+from patchecg_device.blocks.format import CRC_BYTES, MAGIC, PREFIX_BYTES, VERSION
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from viper import ptr8, ptr32
+
+_POLYNOMIAL = const(-306674912)  # 0xEDB88320, as a signed word
+
+
+@micropython.viper
+def _fill(table: ptr32) -> object:
+    low_bits = 0x3FFFFFFF
+    low_bits += low_bits + 1  # as one literal, 31 bits would be an object
+    for byte in range(256):
+        crc = byte
+        for _ in range(8):
+            crc = (crc >> 1 & low_bits) ^ (_POLYNOMIAL if crc & 1 else 0)
+        table[byte] = crc
+    return None
+
+
+_TABLE = array("i", bytes(1024))
+_fill(_TABLE)
+
+
+@micropython.viper
+def _append_crc(block: ptr8, table: ptr32, size: int) -> object:
+    # The result of binascii.crc32 does not fit a small integer, so it would allocate. Words here are signed.
+    crc = -1
+    at = 0
+    while at < size:
+        crc = table[(crc ^ block[at]) & 0xFF] ^ (crc >> 8 & 0xFFFFFF)
+        at += 1
+    for place in range(4):
+        block[size + place] = (crc >> (place << 3) & 0xFF) ^ 0xFF
+    return None
+
+
+def seal(block: bytearray, kind: int, stop: int) -> int:
+    """Complete the block whose payload runs from PREFIX_BYTES to ``stop``, in place. Return its size."""
+    length = stop - PREFIX_BYTES
+    block[0] = MAGIC[0]
+    block[1] = MAGIC[1]
+    block[2] = VERSION
+    block[3] = kind
+    block[4] = length & 0xFF
+    block[5] = length >> 8
+    _append_crc(block, _TABLE, stop)
+    return stop + CRC_BYTES
+
+
+def wrap(kind: int, label: bytes, body: bytes) -> bytearray:
+    """Return a new block whose payload is ``label`` (a tag or a command's number), then ``body``."""
+    start = PREFIX_BYTES + len(label)
+    block = bytearray(start + len(body) + CRC_BYTES)
+    block[PREFIX_BYTES:start] = label
+    block[start : start + len(body)] = body
+    seal(block, kind, start + len(body))
+    return block

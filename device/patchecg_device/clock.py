@@ -1,0 +1,32 @@
+"""Time since start-up, which outlasts the ticks' wrap-round, and the date if the host has given it."""
+
+from time import ticks_diff, ticks_ms
+
+
+class Clock:
+    """Stands still between ticks, so that it tells when the front end was last read."""
+
+    def __init__(self) -> None:
+        self.seconds = 0
+        self._ms = 0
+        self._ticks = ticks_ms()
+        self._epoch_ms: int | None = None  # the date at start-up
+
+    def tick(self) -> None:
+        """Catch up. This allocates nothing, and must be called more often than every six days."""
+        now = ticks_ms()
+        ms = self._ms + ticks_diff(now, self._ticks)
+        self._ticks = now
+        self.seconds += ms // 1000
+        self._ms = ms % 1000
+
+    def uptime_ms(self) -> int:
+        return self.seconds * 1000 + self._ms
+
+    def set(self, date_ms: int) -> None:
+        """Take the date now, in milliseconds from 1970 on the wearer's local calendar."""
+        self._epoch_ms = date_ms - self.uptime_ms() - ticks_diff(ticks_ms(), self._ticks)
+
+    def date_ms(self, uptime_ms: int) -> "int | None":
+        """Return the date at that uptime, or None if the clock was never set."""
+        return None if self._epoch_ms is None else self._epoch_ms + uptime_ms

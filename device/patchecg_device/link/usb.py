@@ -1,0 +1,127 @@
+"""The serial port, used so that a host that has stopped reading cannot hold the board up."""
+
+import select
+import sys
+from time import ticks_diff, ticks_ms
+
+import micropython
+from micropython import const
+
+from patchecg_device.link.protocol import CTRL_C, LONGEST_LINE, START, STOP
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from typing import Any
+
+    from viper import ptr8
+
+_OUTBOX_BYTES = const(3072)
+_BURST_BYTES = const(32)  # under 3 ms on a UART, during which a timer's callback must wait
+_STALLED_MS = const(250)
+
+
+@micropython.viper
+def _copy(target: ptr8, at: int, source: ptr8, size: int) -> object:
+    for index in range(size):
+        target[at + index] = source[index]
+    return None
+
+
+def _poller(*pairs: tuple) -> "Any":
+    poller: Any = select.poll()
+    for stream, event in pairs:
+        poller.register(stream, event)
+    return poller
+
+
+class Usb:
+    """Queues whole blocks, and drops those that find no room.
+
+    A write blocks for 500 ms when the port's FIFO is full, and a Pico's poll promises room for one byte only, so
+    bytes go one by one. An ESP32's poll promises nothing (``polls`` is false): there, after one stalled write,
+    nothing more is sent until the host speaks again.
+    """
+
+    def __init__(self, polls: bool) -> None:
+        self._polls = polls
+        self._in: Any = sys.stdin.buffer
+        self._out: Any = sys.stdout.buffer
+        reading, writing = (sys.stdin, select.POLLIN), (sys.stdout, select.POLLOUT)
+        self._readable, self._writable, self._either = _poller(reading), _poller(writing), _poller(reading, writing)
+        self._outbox = bytearray(_OUTBOX_BYTES)
+        self._head = self._tail = 0
+        self._bursting = False
+        self._muted = False
+        self._byte = bytearray(1)
+        self._line = bytearray(LONGEST_LINE)
+        self._length = -1  # between lines
+
+    def send(self, block: bytearray, size: int) -> None:
+        if self._tail + size > _OUTBOX_BYTES:
+            self.pump()
+        if self._tail + size <= _OUTBOX_BYTES and not self._muted:
+            _copy(self._outbox, self._tail, block, size)
+            self._tail += size
+
+    def send_awaited(self, block: bytearray) -> None:
+        """Send a long answer in bursts. The host is reading, since it has just asked for it."""
+        self.send(block, len(block))
+        self._bursting = True
+
+    def pump(self) -> bool:
+        """Write what the port will take. Return whether anything is left."""
+        if self._polls and not self._bursting:
+            self._trickle()
+        else:
+            self._burst()
+        if self._head == self._tail:
+            self._head = self._tail = 0
+            self._bursting = False
+        return self._tail > 0
+
+    def wait(self, ms: int) -> None:
+        """Write what can be written, then sleep until there is more to do, for at most ``ms``."""
+        (self._either if self.pump() else self._readable).ipoll(ms)
+
+    def receive(self) -> "bytes | None":
+        """Return a command's line once it is complete. Ctrl-C raises KeyboardInterrupt."""
+        for _ in range(LONGEST_LINE):
+            for _event in self._readable.ipoll(0):
+                break
+            else:
+                return None
+            self._in.readinto(self._byte)
+            byte, length = self._byte[0], self._length
+            self._length = -1
+            if byte == CTRL_C:
+                raise KeyboardInterrupt
+            if byte == START:
+                self._length = 0
+            elif byte == STOP and length > 0:
+                self._muted = False
+                return bytes(self._line[:length])
+            elif 0 <= length < LONGEST_LINE:
+                self._line[length] = byte
+                self._length = length + 1
+        return None
+
+    def _trickle(self) -> None:
+        head, tail, outbox, out, writable = self._head, self._tail, self._outbox, self._out, self._writable
+        while head < tail:
+            for _event in writable.ipoll(0):
+                out.write(outbox, head, 1)
+                head += 1
+                break
+            else:
+                break
+        self._head = head
+
+    def _burst(self) -> None:
+        while self._head < self._tail:
+            size = min(self._tail - self._head, _BURST_BYTES)
+            then = ticks_ms()
+            written = self._out.write(self._outbox, self._head, size)
+            self._head += size
+            if written != size or ticks_diff(ticks_ms(), then) >= _STALLED_MS:
+                self._muted = True
+                self._head = self._tail

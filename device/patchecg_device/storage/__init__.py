@@ -1,0 +1,1 @@
+"""Recordings on the internal flash or an SD card."""

@@ -1,0 +1,95 @@
+"""The stored recordings: a file each."""
+
+import os
+
+from micropython import const
+
+from patchecg_device.blocks.format import SUFFIX
+from patchecg_device.storage.names import NAME_LENGTH, is_name, next_name
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from typing import Any
+
+FLASH = ""
+CARD = "/sd"
+_FOLDER = "/recordings"
+# Room that is never used. littlefs needs some to commit a file, and `patchecg flash` to update the firmware.
+_SPARE_BYTES = const(65536)
+
+
+class Shelf:
+    """New recordings go to the last of ``roots``; those on all of them can be read."""
+
+    def __init__(self) -> None:
+        self.roots = [FLASH]
+        self._file: Any = None
+        self._name = ""
+
+    def create(self, tag: bytes) -> tuple:
+        """Return the name of a new recording and its open file."""
+        name = next_name(max(self._names(), default=""), tag)
+        folder = self.roots[-1] + _FOLDER
+        if not _exists(folder):
+            os.mkdir(folder)
+        return name, open(folder + "/" + name + SUFFIX, "wb")
+
+    def free_bytes(self) -> int:
+        """Return how much can still be recorded, less the pointers that littlefs puts in each block."""
+        stats = os.statvfs(self.roots[-1] or "/")
+        return max(stats[4] * (stats[0] - 16) - _SPARE_BYTES, 0)
+
+    def listing(self, after: str, most: int) -> list:
+        """Return the name and size of the first recordings whose names follow ``after``."""
+        names: list = []
+        for name in self._names():
+            if name > after:
+                names.append(name)
+                names.sort()
+                del names[most:]
+        return [(name, os.stat(self._path(name))[6]) for name in names]
+
+    def read(self, name: str, offset: int, size: int) -> bytes:
+        if name != self._name:
+            self.close()
+            self._file = open(self._path(name), "rb")
+            self._name = name
+        try:
+            self._file.seek(offset)
+            return self._file.read(size)
+        except OSError:
+            self.close()  # FAT refuses all further reads through this handle
+            raise
+
+    def erase(self, name: str) -> None:
+        self.close()
+        if name in list(self._names()):  # to its end, so that the folder is closed
+            os.remove(self._path(name))
+
+    def close(self) -> None:
+        """Close the file that was being read."""
+        file, self._file, self._name = self._file, None, ""
+        if file:
+            file.close()
+
+    def _names(self) -> "Any":
+        for root in self.roots:
+            if _exists(root + _FOLDER):
+                for entry in os.ilistdir(root + _FOLDER):  # type: ignore[attr-defined]
+                    if entry[0][NAME_LENGTH:] == SUFFIX and is_name(entry[0][:NAME_LENGTH]):
+                        yield entry[0][:NAME_LENGTH]
+
+    def _path(self, name: str) -> str:
+        for root in self.roots:
+            path = root + _FOLDER + "/" + name + SUFFIX
+            if is_name(name) and _exists(path):
+                return path
+        raise ValueError("There is no recording " + name + " on the board.")
+
+
+def _exists(path: str) -> bool:
+    try:
+        os.stat(path)
+    except OSError:
+        return False
+    return True

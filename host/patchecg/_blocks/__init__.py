@@ -1,0 +1,1 @@
+"""Reads the block format that the firmware writes."""

@@ -1,0 +1,146 @@
+"""Commands and their replies, over a line that may lose or damage either."""
+
+import json
+import secrets
+from collections.abc import Callable
+from datetime import timedelta
+from typing import Any, Self
+
+from patchecg._blocks.header import EPOCH
+from patchecg._blocks.scan import Block, Scanner
+from patchecg._errors import BoardError
+from patchecg._link.ports import Port, SerialPort, Unplugged
+from patchecg_device.blocks.format import DATA, HEADER, REPLY, SAMPLES
+from patchecg_device.link.protocol import NUMBER_BYTES, compose
+
+__all__ = ["Link", "Unplugged"]
+
+_LEAST_RETRY_S = 0.5
+_MOST_RETRY_S = 4.0
+_PATIENCE_S = 40.0
+_GREETING_PATIENCE_S = 8.0
+_URL_GREETING_PATIENCE_S = 25.0  # an emulated board starts slowly
+_NUMBERS = 1 << 29
+
+_PROMPT = b"\n>>> "
+_LEAVE_RAW_REPL = b"\x02"
+_START_IF_INSTALLED = b"import patchecg_device, machine; machine.soft_reset()\r"
+_HEARD_BYTES = 512
+
+
+class Link:
+    """Sets the board's clock, and so proves that its firmware runs. That does not disturb a recording."""
+
+    def __init__(self, port: Port) -> None:
+        self.port = port
+        self.retries = 0
+        self._scanner = Scanner()
+        self._live: list[Block] = []
+        self._heard = b""
+        self._number = secrets.randbelow(_NUMBERS)  # so that a reply meant for an earlier program fits no command
+        self._retry_s = _LEAST_RETRY_S
+        try:
+            self._greet()
+        except BaseException:
+            port.close()
+            raise
+
+    @classmethod
+    def open(cls, port: str) -> Self:
+        """Connect to a serial device or a pyserial URL."""
+        return cls(SerialPort(port))
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.port.close()
+
+    def status(self) -> dict[str, Any]:
+        return self.ask("status")
+
+    def set_clock(self) -> None:
+        self._insist(self._clock_command)
+
+    def ask(self, verb: str, *arguments: object) -> dict[str, Any]:
+        """Return the board's answer to a command."""
+        return dict(json.loads(self._insist(lambda: (verb, *arguments)).body))
+
+    def read_file(self, name: str, offset: int) -> bytes:
+        """Return a piece of a stored recording; nothing at its end."""
+        return self._insist(lambda: ("read", name, offset)).body
+
+    def listen(self, wait_s: float) -> list[Block]:
+        """Return the live stream's blocks that have come, waiting up to ``wait_s`` for bytes if none has."""
+        if not self._live:
+            data = self.port.read(wait_s)
+            self._sort(data, patient=bool(data))
+        blocks, self._live = self._live, []
+        return blocks
+
+    def overheard(self) -> list[Block]:
+        """Return the live stream's blocks that have come so far, without reading on."""
+        self._sort(b"", patient=False)
+        blocks, self._live = self._live, []
+        return blocks
+
+    def _clock_command(self) -> tuple[Any, ...]:
+        return "clock", (self.port.date() - EPOCH) // timedelta(milliseconds=1)
+
+    def _greet(self) -> None:
+        """mpremote leaves a board at its REPL. If the firmware is installed there, it is started again."""
+        name = self.port.name
+        deadline = self.port.seconds() + (_URL_GREETING_PATIENCE_S if "://" in name else _GREETING_PATIENCE_S)
+        started = False
+        while self.port.seconds() < deadline:
+            self._number += 1
+            if self._attempt(self._clock_command(), 2 * _LEAST_RETRY_S):
+                self.set_clock()  # the first may have waited in a buffer while the board started
+                self.overheard()
+                return
+            if started and b"ImportError" in self._heard:
+                raise BoardError(f"The board on {name} has no patchecg firmware. Install it with 'patchecg flash'.")
+            if _PROMPT not in self._heard:
+                self.port.write(_LEAVE_RAW_REPL)
+            elif not started:
+                self._heard, started = b"", True
+                self.port.write(_START_IF_INSTALLED)
+        if _PROMPT in self._heard:
+            raise BoardError(f"The patchecg firmware on {name} does not start. Install it with 'patchecg flash'.")
+        raise BoardError(
+            f"No patchecg firmware answers on {name}. Install it with 'patchecg flash'; "
+            "if you have, unplug the board and plug it in again."
+        )
+
+    def _insist(self, command: Callable[[], tuple[Any, ...]]) -> Block:
+        self._number += 1
+        deadline = self.port.seconds() + _PATIENCE_S
+        self._retry_s = max(self._retry_s * 0.7, _LEAST_RETRY_S)
+        while not (reply := self._attempt(command(), self._retry_s)):
+            if self.port.seconds() >= deadline:
+                raise BoardError(f"The board on {self.port.name} has stopped answering. Check its cable and retry.")
+            self.retries += 1
+            self._retry_s = min(self._retry_s * 1.5, _MOST_RETRY_S)  # a slow board must not be buried in repeats
+        if reply.kind == REPLY and (error := json.loads(reply.body).get("error")):
+            raise BoardError(f"The board says: {error}")
+        return reply
+
+    def _attempt(self, command: tuple[Any, ...], wait_s: float) -> Block | None:
+        self.port.write(compose(self._number, *command))
+        deadline = self.port.seconds() + wait_s
+        while (left_s := deadline - self.port.seconds()) > 0:
+            if reply := self._sort(self.port.read(left_s), patient=True):
+                return reply
+        return self._sort(self.port.read(0), patient=False)
+
+    def _sort(self, data: bytes, patient: bool) -> Block | None:
+        """Keep the live stream's blocks, and return the reply to the latest command if it is there."""
+        self._heard = (self._heard + data)[-_HEARD_BYTES:]
+        label = self._number.to_bytes(NUMBER_BYTES, "little")
+        reply = None
+        for block in self._scanner.feed(data, patient=patient):
+            if block.kind in (HEADER, SAMPLES):
+                self._live.append(block)
+            elif block.kind in (REPLY, DATA) and block.label == label:
+                reply = block
+        return reply

@@ -1,0 +1,206 @@
+"""The public face of the simulator."""
+
+import io
+import json
+import math
+import threading
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager, suppress
+from datetime import datetime
+from typing import Any, NoReturn, Self
+
+from patchecg import BoardError, InputError, Recording
+from patchecg._blocks.decode import holds_samples, read_blocks
+from patchecg._link.capture import Capture, cut, gather
+from patchecg._link.link import Link, Unplugged
+from patchecg._link.stored import close_and_list, download
+from patchecg._link.stream import Stream
+from patchecg_device import drivers
+from patchecg_device import settings as firmware_settings
+from patchecg_sim._board.endpoints import Server, VirtualPort
+from patchecg_sim._board.runner import PowerCut, Runner
+from patchecg_sim._board.source import Source, as_recording, at_electrodes
+from patchecg_sim._hardware.hardware import MODELS, Hardware, wide_gain
+from patchecg_sim._patient import Patient
+
+_FLASH_KIB = {"pico": 1408, "pico_w": 848, "pico2": 3072, "esp32": 2048, "esp32s3": 6144}
+_FIRMWARE_KIB = 128
+_LEAST_FLASH_KIB, _MOST_FLASH_KIB = 32, 1 << 20
+_CARD_MODEL_BYTES = 512 * 1024
+
+
+class VirtualBoard:
+    """The real firmware on modelled hardware and a virtual clock, which moves only when it is asked to.
+
+    Parameters
+    ----------
+    source
+        What the electrodes see: a Patient, a Recording, a file's path, or an array in mV with a row for each
+        channel. It is resampled to the board's rate, and NaN is a loose lead. When it ends, the board closes its
+        recording and its clock stops.
+    fs
+        The rate of an array, or of a file that does not state one.
+    settings
+        The board's settings file. Unless it gives a gain, an AD8232 gets one at which the source does not clip.
+    model
+        "pico", "pico_w", "pico2", "esp32" or "esp32s3".
+    repeat
+        Play the source for ever.
+    flash_kib
+        The room on the internal flash; by default, what the model has left beside the firmware.
+    erase_ms
+        How long each erase of the flash stops all interrupts: 45 to 400 on real chips.
+    """
+
+    def __init__(
+        self,
+        source: Source | None = None,
+        fs: float | None = None,
+        *,
+        settings: Mapping[str, Any] | None = None,
+        model: str = "pico",
+        repeat: bool = False,
+        flash_kib: int | None = None,
+        erase_ms: float = 45,
+    ) -> None:
+        if model not in MODELS:
+            raise InputError(f"There is no board model {model!r}; choose one of {', '.join(MODELS)}.")
+        try:
+            chosen = firmware_settings.validate(dict(settings or {}), drivers.chip(MODELS[model]))
+        except ValueError as error:
+            raise InputError(str(error)) from None
+        flash_kib = _FLASH_KIB[model] - _FIRMWARE_KIB if flash_kib is None else flash_kib
+        _check("flash_kib", flash_kib, _LEAST_FLASH_KIB, _MOST_FLASH_KIB)
+        _check("erase_ms", erase_ms, 0, 10_000)
+        recording = as_recording(Patient() if source is None else source, fs)
+        mv, loose = at_electrodes(recording, chosen["fs"], len(chosen["roles"]))
+        if chosen["frontend"] == "ad8232":
+            chosen["gain"] = chosen["gain"] or wide_gain(mv[:, ~loose])
+        card = bytearray(_CARD_MODEL_BYTES) if chosen["storage"] == "sd" else None
+        wiring = {"model": model, "frontend": chosen["frontend"], "gain": chosen["gain"], "card": card}
+        hardware = Hardware(mv, chosen["fs"], loose=loose, repeat=repeat, **wiring)
+        self._runner = Runner(hardware, 1e6 / chosen["fs"], int(flash_kib) * 1024, erase_ms * 1000, bool(card))
+        file = self._runner.flash.open(firmware_settings.PATH, writing=True)
+        file.write(json.dumps(chosen).encode())
+        file.close()
+        self._repeat = repeat
+        self._switched_on = datetime.now().replace(microsecond=0)
+        self._lock = threading.RLock()
+        self._server: Server | None = None
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def close(self) -> None:
+        """Switch the board off for good."""
+        server, self._server = self._server, None
+        try:
+            if server:
+                server.close()
+        finally:
+            self._runner.close()
+
+    @property
+    def seconds(self) -> float:
+        """The virtual time since the board was first switched on."""
+        return self._runner.clock.now_us / 1e6
+
+    def advance(self, seconds: float | None = None) -> None:
+        """Let the board run by itself for so long; by default, to the end of its source."""
+        with self._lock:
+            self._runner.run(self._limit(seconds) * 1e6)
+
+    def record(self, seconds: float | None = None) -> Recording:
+        """Stream as ``patchecg record`` does, for so long or to the end of the source, and return what came."""
+        limit_s = self._limit(seconds)
+        with self._link() as link:
+            if self._runner.ended:
+                raise BoardError("The virtual board's source has ended. Give a longer one, or repeat=True.")
+            stream = Stream(link)
+            capture = Capture(stream)
+            assert isinstance(link.port, VirtualPort)
+            link.port.hang_up_at_end()
+            with suppress(Unplugged):
+                gather(stream, capture, limit_s)
+        return cut(capture.close(), limit_s)
+
+    def pull(self) -> list[Recording]:
+        """Return the stored recordings, oldest first. As with ``patchecg pull``, the board goes on in a new one."""
+        with self._link() as link:
+            files = {stored: io.BytesIO() for stored in close_and_list(link)}
+            for stored, file in files.items():
+                download(link, stored, file)
+        return [read_blocks(file.getvalue()) for file in files.values() if holds_samples(file.getvalue())]
+
+    def lead_off(self, seconds: float, *, after: float = 0.0) -> None:
+        """Take an electrode off for ``seconds``. Like each fault, it begins ``after`` seconds from now."""
+        _check("seconds", seconds)
+        self._schedule(after, lambda: self._runner.hardware.electrodes.loosen(seconds))
+
+    def stall(self, seconds: float, *, after: float = 0.0) -> None:
+        """Stop the processor and its interrupts, as a flash erase does."""
+        _check("seconds", seconds)
+        self._schedule(after, lambda: self._runner.stall(seconds * 1e6))
+
+    def damage_link(self, rate: float = 0.001, *, after: float = 0.0) -> None:
+        """Flip, drop or repeat each byte on the link, either way, with this chance. A rate of 0 mends the link."""
+        _check("rate", rate, 0, 1)
+        self._schedule(after, lambda: setattr(self._runner.line, "damage_rate", rate))
+
+    def power_cut(self, seconds: float = 1.0, *, after: float = 0.0, mid_write: bool = False) -> None:
+        """Cut the power for ``seconds``. With ``mid_write``, wait for the next write to storage and tear it."""
+        _check("seconds", seconds)
+
+        def cut_now() -> NoReturn:
+            raise PowerCut(seconds * 1e6)
+
+        self._schedule(after, (lambda: setattr(self._runner, "on_write", cut_now)) if mid_write else cut_now)
+
+    def serve(self, speed: float | None = 1.0, *, port: int = 0) -> str:
+        """Run in the background, and return a URL for pyserial and for ``--port``.
+
+        The clock runs at ``speed`` times real time; with None, as fast as it can while a client takes the stream.
+        """
+        if self._server:
+            raise BoardError(f"The virtual board is served already, at {self._server.url}.")
+        if speed is not None:
+            _check("speed", speed, 0.001, 1e6)
+        self._server = Server(self._runner, self._lock, speed, port)
+        return self._server.url
+
+    def unplug(self) -> None:
+        """Drop the connection of a served board's client. The board runs on, and the URL can be opened again."""
+        if not self._server:
+            raise BoardError("Only a served board can be unplugged. Call serve() first.")
+        self._server.unplug()
+
+    def _limit(self, seconds: float | None) -> float:
+        if seconds is None and self._repeat:
+            raise InputError("A source that repeats has no end. Give a number of seconds.")
+        return math.inf if seconds is None else _check("seconds", seconds)
+
+    def _schedule(self, after: float, action: Callable[[], object]) -> None:
+        with self._lock:
+            clock = self._runner.clock
+            self._runner.run(0)  # the first time, this starts the firmware, and with it the source
+            clock.call_at(clock.now_us + round(_check("after", after) * 1e6), action)
+            self._runner.run(0)
+
+    @contextmanager
+    def _link(self) -> Iterator[Link]:
+        if self._server:
+            raise BoardError(f"The virtual board is being served. Reach it through {self._server.url}.")
+        with Link(VirtualPort(self._runner, self._switched_on)) as link:
+            yield link
+
+
+def _check(name: str, value: float, least: float = 0, most: float = 1e9) -> float:
+    try:
+        if least <= value <= most:
+            return value
+    except TypeError:
+        pass
+    raise InputError(f"{name} must be a number from {least:g} to {most:g}, not {value!r}.")

@@ -1,0 +1,70 @@
+"""``patchecg simulate``: serve a virtual board, and print its port."""
+
+import argparse
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from typing import TYPE_CHECKING
+
+from patchecg import InputError
+from patchecg_tools.console import say, show, show_json
+from patchecg_tools.inputs import add_input_options, read_options
+
+if TYPE_CHECKING:
+    from patchecg import Recording
+
+_EMULATOR_FS = 250
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "input", nargs="?", metavar="INPUT", help="a recording to play over and over (default: a synthetic patient)"
+    )
+    parser.add_argument("--speed", type=float, metavar="N", help="run N times faster than real time")
+    parser.add_argument("--tcp-port", type=int, default=0, metavar="N", help="listen there (default: any free port)")
+    parser.add_argument(
+        "--emulator",
+        action="store_true",
+        help="serve an emulated Pico with stock MicroPython and no firmware yet, to try 'patchecg flash' on",
+    )
+    add_input_options(parser)
+    parser.add_argument("--json", action="store_true", help="print the port as JSON")
+
+
+def run(args: argparse.Namespace) -> int:
+    from patchecg import read
+    from patchecg_sim import Patient
+
+    if args.emulator and args.speed is not None:
+        raise InputError("The emulator cannot run faster than real time. Leave out --speed or --emulator.")
+    if args.input:
+        recording = read(args.input, **read_options(args))
+    else:
+        recording = Patient(seconds=120, ectopic_share=0.03, wander_mv=0.1, hum_mv=0.05, muscle_mv=0.01).recording()
+    with (_emulated if args.emulator else _virtual)(recording, args) as url, suppress(KeyboardInterrupt):
+        if args.json:
+            show_json({"port": url})
+        else:
+            show(url)
+        say(f"Try 'patchecg {'flash' if args.emulator else 'view'} --port {url}' in another terminal. Ctrl-C stops.")
+        while True:
+            time.sleep(1)
+    return 0
+
+
+@contextmanager
+def _virtual(recording: "Recording", args: argparse.Namespace) -> Iterator[str]:
+    from patchecg_sim import VirtualBoard
+
+    with VirtualBoard(recording, repeat=True) as board:
+        yield board.serve(1.0 if args.speed is None else args.speed, port=args.tcp_port)
+
+
+@contextmanager
+def _emulated(recording: "Recording", args: argparse.Namespace) -> Iterator[str]:
+    from patchecg_sim._board.source import at_electrodes
+    from patchecg_sim._emulator.server import serve
+
+    mv, loose = at_electrodes(recording, _EMULATOR_FS, channels=1)
+    with serve(mv, _EMULATOR_FS, loose=loose, port=args.tcp_port) as url:
+        yield url

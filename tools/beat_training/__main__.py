@@ -37,7 +37,7 @@ def main() -> None:
     records = [load(header) for header in (headers if args.fold is None else headers[args.fold :: 2])]
     noises = {kind: load(args.data / "nstdb" / f"{kind}.hea") for kind in ("bw", "em", "ma")}
     every = list(episodes(records, noises, args.episodes))
-    shape, rhythm = Network(44, 20, follows=32, slope=-3), Network(32, 24, follows=0, slope=3)
+    shape, rhythm = Network(44, 16, follows=32, slope=-3), Network(32, 16, follows=0, slope=3)
     for number in range(_ROUNDS):
         some = every if number >= _ROUNDS - 2 else every[number::3]
         shapes, rhythms = collect(some, (shape.to_bytes(), rhythm.to_bytes()))

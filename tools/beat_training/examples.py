@@ -13,7 +13,7 @@ from patchecg_sim._runtimes import run_script
 from .episodes import Episode
 
 _STEP_NV = 1250
-_ROW = 48  # words: the network (0 or 1), the episode, the sample, the refractory flag, and 44 inputs
+_ROW = 47  # words: the network (0 or 1), the episode, the sample, and 44 inputs
 
 _SCRIPT = """
 import struct
@@ -31,19 +31,19 @@ class Watched(Plain):
         self.seen += fs // 8
         Plain.run(self, start)
 
-    def log(self, network, place, rested):
+    def log(self, network, place):
         sample = self.seen - (self.seen - place) % pipeline.delay
-        out.write(struct.pack("<4i", network, number, sample, rested))
+        out.write(struct.pack("<3i", network, number, sample))
         out.write(self.inputs)
 
     def consider(self, tick):
         Plain.consider(self, tick)
-        self.log(0, self.bands.cut(self._shape, tick), 1)
+        self.log(0, self.bands.cut(self._shape, tick))
 
     def decide(self):
         place = self.rhythm.places[self.rhythm.oldest]
         Plain.decide(self)
-        self.log(1, place, self.rhythm.rested())
+        self.log(1, place)
 
 beats.Detector = Watched
 frames, flags = array("i", bytes(256)), bytearray(64)
@@ -89,10 +89,10 @@ def collect(episodes: Sequence[Episode], weights: tuple[bytes, bytes]) -> tuple[
     rows = np.frombuffer(run_script("micropython", script, bytes(data)), "<i4").reshape(-1, _ROW)
     found: list[Examples] = []
     for network in (0, 1):
-        own = rows[(rows[:, 0] == network) & (rows[:, 3] == 1)]
+        own = rows[rows[:, 0] == network]
         parts = np.split(own[:, 2], np.searchsorted(own[:, 1], range(1, len(episodes))))
         labels = [_label(part / episode.fs, episode, network) for part, episode in zip(parts, episodes, strict=True)]
         is_beat, usable = (np.concatenate(masks) for masks in zip(*labels, strict=True))
-        width = (len(weights[network]) - 2) // weights[network][0] - 1
-        found.append(Examples(own[usable, 4 : 4 + width].astype(np.int8), is_beat[usable]))
+        width = (len(weights[network]) - 2) // (8 * weights[network][0]) - 1
+        found.append(Examples(own[usable, 3 : 3 + width].astype(np.int8), is_beat[usable]))
     return found[0], found[1]

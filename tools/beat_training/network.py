@@ -23,8 +23,9 @@ class Network:
 
     def to_bytes(self) -> bytes:
         """The layout that ``patchecg_device.dsp.beats.network.score`` reads."""
-        signed = np.append(8 * self.bias, 64 * np.column_stack([self.hidden.T, self.output]))
-        return bytes([len(self.output)]) + (np.round(signed).clip(-127, 127) + 128).astype(np.uint8).tobytes()
+        groups = np.hsplit(np.vstack([self.hidden, self.output]), len(self.output) // 8)
+        signed = np.append(8 * self.bias, 64 * np.array(groups))
+        return bytes([len(groups)]) + (np.round(signed).clip(-127, 127) + 128).astype(np.uint8).tobytes()
 
     def fit(self, examples: Examples, epochs: int) -> float:
         """Lower the cross-entropy, with a rate that falls to zero; return the last epoch's share of errors."""

@@ -34,39 +34,46 @@ _LAST_RR = const(13)  # samples, Q4, as are the next two
 _MEAN_RR = const(14)
 _UNEVEN = const(15)  # the mean change from one interval to the next
 _GATED = const(16)  # BEAT if the channel is an ECG
+_NO_SIGNAL = const(17)
+_TAPS = const(18)  # stage 1's window, from the middle outwards
+_KNOTS = const(_TAPS + _REACH)  # a ring of 64
 
 
 @micropython.viper
-def _push_knot(signal: ptr32, flags: ptr8, state: ptr32, knots: ptr32, start: int):
+def _push_knot(signal: ptr32, flags: ptr8, state: ptr32, start: int):
     """Add the triangular mean of the last two chunks, Q2. Range: 2^15 x 2 x 62^2 x 4 is under 2^30."""
     count = state[_COUNT]
-    no_signal = int(NO_SIGNAL)
+    no_signal = state[_NO_SIGNAL]
     total = 0
     rising = 0
     frames = count
     weight = count * count
-    for i in range(count):
-        if flags[start + i] & no_signal:
+    ramp = 1
+    stop = start + count
+    while start < stop:
+        if flags[start] & no_signal:
             frames -= 1
-            weight -= i + i + 1
+            weight -= ramp
         else:
-            x = signal[start + i]
+            x = signal[start]
             total += x
-            rising += x * (i + i + 1)
+            rising = x * ramp + rising
+        ramp += 2
+        start += 1
     both = state[_RISING] + 2 * count * total - rising
     both_weight = state[_RISING + 1] + 2 * count * frames - weight
     state[_RISING] = rising
     state[_RISING + 1] = weight
     head = (state[_HEAD] + 1) & 63
     state[_HEAD] = head
-    knots[head] = (4 * both + (both_weight >> 1)) // both_weight if both_weight else _NO_KNOT
+    state[_KNOTS + head] = (4 * both + (both_weight >> 1)) // both_weight if both_weight else _NO_KNOT
 
 
 @micropython.viper
-def _smooth(knots: ptr32, taps: ptr32, state: ptr32):
+def _smooth(state: ptr32):
     """Find stage 1's weight, mirroring the knots wherever the signal ends. Range: 2^18 x taps that sum to 2^13."""
     middle = (state[_HEAD] - _REACH) & 63
-    centre = knots[middle]
+    centre = state[_KNOTS + middle]
     state[_SMOOTH] = state[_SMOOTH + 1]
     if centre == _NO_KNOT:
         return
@@ -75,20 +82,23 @@ def _smooth(knots: ptr32, taps: ptr32, state: ptr32):
         at = middle
         direction = 2 * side - 1
         knot = centre
-        for k in range(_REACH):
-            if knots[(at + direction) & 63] == _NO_KNOT:
+        k = _TAPS
+        while k < _KNOTS:
+            x = state[((at + direction) & 63) + _KNOTS]
+            if x == _NO_KNOT:
                 direction = 0 - direction
             else:
                 at += direction
-                knot = knots[at & 63]
-            total += taps[k] * (knot - centre)
+                knot = x
+            total = (knot - centre) * state[k] + total
+            k += 1
     state[_SMOOTH + 1] = centre + (total >> 12)
 
 
 @micropython.viper
 def _subtract(signal: ptr32, flags: ptr8, state: ptr32, start: int) -> int:
     """Take both stages' weights from a chunk; return the RR interval that ends in it, or 0. Values stay under 2^26."""
-    no_signal = int(NO_SIGNAL)
+    no_signal = state[_NO_SIGNAL]
     beat = state[_GATED]
     size = state[_SIZE]
     slope = ((state[_SMOOTH + 1] - state[_SMOOTH]) << 6) // state[_COUNT]
@@ -99,7 +109,9 @@ def _subtract(signal: ptr32, flags: ptr8, state: ptr32, start: int) -> int:
     ahead = start + state[_FS] * 3 // 32
     since = state[_SINCE]
     interval = 0
-    for i in range(start, start + state[_COUNT]):
+    stop = start + state[_COUNT]
+    i = start
+    while i < stop:
         if ahead >= size:
             ahead -= size
         if flags[ahead] & beat:
@@ -113,13 +125,12 @@ def _subtract(signal: ptr32, flags: ptr8, state: ptr32, start: int) -> int:
         signal[i] = error >> 8
         if gate:
             gate -= 1
-            if error > state[_LIMIT]:
-                error = state[_LIMIT]
-            elif error < 0 - state[_LIMIT]:
-                error = 0 - state[_LIMIT]
+            if (error >> 31) ^ error > state[_LIMIT]:
+                error = (error >> 31) ^ state[_LIMIT]
             level += error // (gate_length * (state[_BEATS] + 1))
         smooth += slope
         ahead += 1
+        i += 1
     since += state[_COUNT]
     state[_SINCE] = since if since < 2 * state[_FS] else 2 * state[_FS]
     state[_LEVEL] = level
@@ -128,7 +139,7 @@ def _subtract(signal: ptr32, flags: ptr8, state: ptr32, start: int) -> int:
 
 
 @micropython.viper
-def _design(state: ptr32, taps: ptr32, sine: ptr32, interval: int):
+def _design(state: ptr32, sine: ptr32, interval: int):
     """Follow the rhythm, and make stage 1's window: a tapered sinc, Q12, from 0.3 to 1.15 Hz."""
     beats = state[_BEATS]
     if interval:
@@ -149,10 +160,10 @@ def _design(state: ptr32, taps: ptr32, sine: ptr32, interval: int):
     total = angle * 3217  # the middle tap: the angle in radians, Q22
     for k in range(1, _REACH + 1):
         tap = sine[((angle * k + 8) >> 4) & 511] * (1024 - 5 * k * k // 2) // k
-        taps[k - 1] = tap
+        state[k + (_TAPS - 1)] = tap
         total += 2 * tap
-    for k in range(_REACH):
-        taps[k] = (taps[k] + (total >> 13)) // (total >> 12)
+    for k in range(_TAPS, _KNOTS):
+        state[k] = (state[k] + (total >> 13)) // (total >> 12)
 
 
 class Baseline:
@@ -161,22 +172,23 @@ class Baseline:
     def __init__(self, signal: object, flags: bytearray, fs: int, count: int, step_nv: int, is_ecg: bool) -> None:
         self._signal = signal
         self._flags = flags
-        self._taps = words(_REACH)
-        self._knots = words(64)
-        for i in range(64):
-            self._knots[i] = _NO_KNOT
-        self._state = state = words(_GATED + 1)
+        self._state = state = words(_KNOTS + 64)
+        for i in range(_KNOTS, len(state)):
+            state[i] = _NO_KNOT
         state[_COUNT], state[_SIZE], state[_FS] = count, len(flags), fs
         state[_LIMIT] = (150_000 << 8) // step_nv
         state[_MEAN_RR] = (24 if is_ecg else 64) * fs
-        state[_GATED] = BEAT if is_ecg else 0
-        _design(state, self._taps, SINE, 0)
+        state[_GATED], state[_NO_SIGNAL] = BEAT if is_ecg else 0, NO_SIGNAL
+        _design(state, SINE, 0)
 
-    def run(self, newest: int, oldest: int) -> None:
+    @micropython.viper
+    def run(self, newest: object, oldest: object):
         """Take in the chunk at ``newest``, and finish the one at ``oldest`` in place."""
         state = self._state
-        _push_knot(self._signal, self._flags, state, self._knots, newest)
-        _smooth(self._knots, self._taps, state)
-        interval = _subtract(self._signal, self._flags, state, oldest)
+        signal = self._signal
+        flags = self._flags
+        _push_knot(signal, flags, state, newest)
+        _smooth(state)
+        interval = _subtract(signal, flags, state, oldest)
         if interval:
-            _design(state, self._taps, SINE, interval)
+            _design(state, SINE, interval)

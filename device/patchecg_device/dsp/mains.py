@@ -38,6 +38,7 @@ _SLOPE = const(10)  # for each chunk
 _ERROR = const(12)
 _TONE = const(14)
 _FIRST_PROBE = const(_FIRST_TONE + 3 * _TONE)
+_BENDS = const(_FIRST_PROBE + 2 * _TONE)  # the chunk's second differences
 
 
 @micropython.viper
@@ -54,17 +55,20 @@ def _subtract(signal: ptr32, sine: ptr32, state: ptr32, start: int):
         b = state[at + _WEIGHT + 1]
         a_ramp = state[at + _RAMP]
         b_ramp = state[at + _RAMP + 1]
-        for i in range(start, stop):
+        i = start
+        while i < stop:
             angle = (phase >> 15) & 511
-            signal[i] -= ((a >> 6) * sine[angle] + (b >> 6) * sine[angle + 128] + 8192) >> 14
+            hum = sine[angle] * (a >> 6) + 8192
+            signal[i] -= (sine[angle + 128] * (b >> 6) + hum) >> 14
             phase += step
             a += a_ramp
             b += b_ramp
+            i += 1
     state[_PHASE] = (state[_PHASE] + state[_STEP] * state[_COUNT]) & _TURN
 
 
 @micropython.viper
-def _bends(signal: ptr32, bends: ptr32, state: ptr32, start: int):
+def _bends(signal: ptr32, state: ptr32, start: int):
     """Bring the chunk back within 16 bits, and take its second difference, clipped to under 2^13."""
     count = state[_COUNT]
     noise = state[_NOISE]
@@ -72,21 +76,23 @@ def _bends(signal: ptr32, bends: ptr32, state: ptr32, start: int):
     total = 0
     before = 0
     middle = 0
-    for i in range(count):
+    i = 0
+    while i < count:
         x = signal[start + i]
-        if (x + 32768) >> 16:
-            x = 32767 ^ (x >> 31)
+        if ((x >> 15) + 1) >> 1:
+            x = (x >> 31) ^ 32767
             signal[start + i] = x
-        if i >= 2:
+        if i >> 1:
             bend = middle + middle - before - x
             sign = bend >> 31
             size = (bend ^ sign) - sign
             total += size
             if size > limit:
                 bend = (limit ^ sign) - sign
-            bends[i - 1] = bend
+            state[i + (_BENDS - 2)] = bend
         before = middle
         middle = x
+        i += 1
     total = (total << 4) // count
     if total > 3 * noise + 32:
         total = 3 * noise + 32
@@ -96,21 +102,23 @@ def _bends(signal: ptr32, bends: ptr32, state: ptr32, start: int):
 
 
 @micropython.viper
-def _measure(bends: ptr32, sine: ptr32, state: ptr32, first: int, tones: int):
+def _measure(state: ptr32, sine: ptr32, first: int, tones: int):
     """Find how much of each tone is left, Q8. Range: 60 products of 2^13 x 2^12, and the gain is at least 2^6."""
-    stop = state[_COUNT] - 1
+    stop = state[_COUNT] + (_BENDS - 2)
     for tone in range(tones):
         at = first + tone * _TONE
         phase = state[at + _TONE_PHASE]
         step = state[at + _TONE_STEP]
         a = 0
         b = 0
-        for i in range(1, stop):
+        i = _BENDS
+        while i < stop:
             phase += step
             angle = (phase >> 15) & 511
-            bend = bends[i]
-            a += bend * sine[angle]
-            b += bend * sine[angle + 128]
+            bend = state[i]
+            a = sine[angle] * bend + a
+            b = sine[angle + 128] * bend + b
+            i += 1
         state[at + _ERROR] = a // state[at + _GAIN]
         state[at + _ERROR + 1] = b // state[at + _GAIN]
         state[at + _TONE_PHASE] = (phase + step + step) & _TURN
@@ -134,10 +142,10 @@ def _adapt(state: ptr32, trusted: int):
             else:
                 level += surprise >> 1
                 slope += (surprise >> 3) - (slope >> 5)
-            if (level + 0x400000) >> 23:
-                level = 0x3FFFFF ^ (level >> 31)
-            if (slope + 0x100000) >> 21:
-                slope = 0xFFFFF ^ (slope >> 31)
+            if ((level >> 22) + 1) >> 1:
+                level = (level >> 31) ^ 0x3FFFFF
+            if ((slope >> 20) + 1) >> 1:
+                slope = (slope >> 31) ^ 0xFFFFF
             state[at + _WEIGHT] = weight
             state[at + _LEVEL] = level
             state[at + _SLOPE] = slope
@@ -145,14 +153,14 @@ def _adapt(state: ptr32, trusted: int):
 
 
 @micropython.viper
-def _retune(state: ptr32):
-    """If the fundamental's weights turn, the mains is off our frequency: follow it, by up to 3 %."""
+def _retune(state: ptr32) -> bool:
+    """If the fundamental's weights turn, follow the mains, by up to 3 %. Tell whether the hum is faint."""
     a = state[_FIRST_TONE + _LEVEL] >> 4
     b = state[_FIRST_TONE + _LEVEL + 1] >> 4
     a_slope = state[_FIRST_TONE + _SLOPE] >> 4
     b_slope = state[_FIRST_TONE + _SLOPE + 1] >> 4
     faint = state[_FAINT]
-    while (a + 2048) >> 12 or (b + 2048) >> 12:
+    while ((a >> 11) + 1) >> 1 or ((b >> 11) + 1) >> 1:
         a >>= 1
         b >>= 1
         a_slope >>= 1
@@ -160,8 +168,8 @@ def _retune(state: ptr32):
         faint >>= 1
     # Radians a chunk, Q10; a faint tone counts for less. Range: 2^11 x 2^16, twice.
     turn = (a * b_slope - b * a_slope) // (((a * a + b * b + 4 * faint * faint) >> 10) + 1)
-    if (turn + 512) >> 10:
-        turn = 511 ^ (turn >> 31)
+    if ((turn >> 9) + 1) >> 1:
+        turn = (turn >> 31) ^ 511
     nominal = state[_NOMINAL]
     offset = state[_STEP] - nominal + turn * 326 // state[_COUNT]  # 326 is an eighth of 2^24 / (2 pi 2^10)
     offset -= (offset + 512) >> 10
@@ -170,32 +178,23 @@ def _retune(state: ptr32):
     elif offset < 0 - (nominal >> 5):
         offset = 0 - (nominal >> 5)
     state[_STEP] = nominal + offset
+    return a * a + b * b < 16 * faint * faint
 
 
 @micropython.viper
-def _strength(state: ptr32, at: int) -> int:
-    """The size of a tone's level, Q4, to within 12 %."""
-    a = state[at + _LEVEL] >> 4
-    b = state[at + _LEVEL + 1] >> 4
-    a ^= a >> 31
-    b ^= b >> 31
-    return a + (b >> 1) if a > b else b + (a >> 1)
-
-
-@micropython.viper
-def _elect(state: ptr32, this: object) -> int:
-    """Return 50 or 60 if hum has stood out there for half a second, above the noise and the tone being cancelled."""
+def _elect(state: ptr32) -> int:
+    """Return 50 or 60 if hum has stood out there for half a second, above the noise and the other probe."""
+    lead = 0
     for probe in range(2):
+        lead = 0 - lead
         for half in range(2):
             at = _FIRST_PROBE + probe * _TONE + half
-            state[at + _LEVEL] += (state[at + _ERROR] - state[at + _LEVEL]) >> 2
-    lead = int(_strength(this, _FIRST_PROBE)) - int(_strength(this, _FIRST_PROBE + _TONE))
-    least = state[_FAINT] + (state[_NOISE] >> 3) + int(_strength(this, _FIRST_TONE))
-    state[_VOTES] = state[_VOTES] + 1 if lead * (1 + 2 * (lead >> 31)) > least else 0
-    if state[_VOTES] < 4:
-        return 0
-    state[_VOTES] = 0
-    return 50 if lead > 0 else 60
+            level = ((state[at + _ERROR] - state[at + _LEVEL]) >> 2) + state[at + _LEVEL]
+            state[at + _LEVEL] = level
+            lead += ((level >> 31) ^ level) >> 4
+    votes = state[_VOTES] + 1 if (lead >> 31) ^ lead > (state[_NOISE] >> 2) + state[_FAINT] else 0
+    state[_VOTES] = votes & 3
+    return (votes >> 2) * (60 if lead > 0 else 50)
 
 
 class Mains:
@@ -205,8 +204,7 @@ class Mains:
         self.hz = 0
         self._signal = signal
         self._searching = mains_hz == "auto"
-        self._bends = words(count)
-        self._state = state = words(_FIRST_PROBE + 2 * _TONE)
+        self._state = state = words(_BENDS + count)
         state[_COUNT], state[_NOISE], state[_FAINT] = count, 1024, 16 * 6000 // step_nv
         self._plans = {hz: _plan(fs, count, hz) for hz in (50, 60)}
         for at, hz in ((_FIRST_PROBE, 50), (_FIRST_PROBE + _TONE, 60)):
@@ -215,21 +213,22 @@ class Mains:
         if isinstance(mains_hz, int):
             self._tune(mains_hz)
 
-    def run(self, start: int, trusted: int) -> None:
+    @micropython.viper
+    def run(self, start: object, trusted: int):
         """Clean the chunk at ``start`` in place. Unless it is ``trusted``, the weights hold."""
         state = self._state
-        _subtract(self._signal, SINE, state, start)
-        _bends(self._signal, self._bends, state, start)
-        _measure(self._bends, SINE, state, _FIRST_TONE, state[_TONES])
+        signal = self._signal
+        _subtract(signal, SINE, state, start)
+        _bends(signal, state, start)
+        _measure(state, SINE, _FIRST_TONE, state[_TONES])
         _adapt(state, trusted)
-        _retune(state)
-        if self._searching and trusted:
-            _measure(self._bends, SINE, state, _FIRST_PROBE, 2)
-            self._tune(_elect(state, state))
+        if _retune(state) and trusted and self._searching:
+            _measure(state, SINE, _FIRST_PROBE, 2)
+            hz = _elect(state)
+            if hz and hz != self.hz:
+                self._tune(hz)
 
     def _tune(self, hz: int) -> None:
-        if hz == 0 or hz == self.hz:
-            return
         self.hz = hz
         state = self._state
         step, tones = self._plans[hz]

@@ -7,29 +7,17 @@ the input is cut, and nothing here counts samples from the start, so nothing can
 import micropython
 from micropython import const
 
-from patchecg_device.dsp.intake import Intake
+from patchecg_device.dsp.intake import exchange, exchange_flags, make_rings
 from patchecg_device.dsp.tables import words
-from patchecg_device.flags import GAP
+from patchecg_device.flags import GAP, NO_SIGNAL
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from array import array
 
-    from viper import ptr8
-
 BLOCK = 64  # the most frames that go in or out at once
 _CHUNKS = const(20)
 _FINEST_NV = const(1200)  # finer steps are dropped from the cleaned signal, which leaves it a range of 39 mV or more
-
-
-@micropython.viper
-def _exchange_flags(ring: ptr8, flags: ptr8, flags_out: ptr8, source: int, target: int, start: int, stop: int):
-    while start < stop:
-        flags_out[target] = ring[start]
-        ring[start] = flags[source]
-        source += 1
-        target += 1
-        start += 1
 
 
 class Pipeline:
@@ -58,17 +46,16 @@ class Pipeline:
         self.clean = words(BLOCK * width)
         self.flags = bytearray(BLOCK)
         self._padding = bytes([GAP]) * BLOCK
-        self._marks = bytearray(bytes([GAP]) * self.delay)
+        self._store, self._marks, signals = make_rings(self.delay, width, shift)
+        self._seen = 0  # the flags of the chunk being filled
         self._at = 0  # where the next frame goes in the ring
         self._stale = self.delay  # frames in the ring that are not to be given out
         self._held = 0  # frames in the ring that are
-        self._intakes = [Intake(self.delay, i, width, shift, self.raw, self.clean) for i in range(width)]
-        self._build(fs, roles, mains_hz, published)
+        self._build(signals, fs, roles, mains_hz, published)
 
-    def _build(self, fs: int, roles: tuple, mains_hz: object, published: bool) -> None:
+    def _build(self, signals: list, fs: int, roles: tuple, mains_hz: object, published: bool) -> None:
         """Make the stages. Only those in use are imported, because their code takes heap."""
         chunk, step_nv = self._chunk, self.clean_step_nv
-        signals = [intake.signal for intake in self._intakes]
         references = [signal for signal, role in zip(signals, roles) if role == "reference"]
         wanted = [(signal, role) for signal, role in zip(signals, roles) if role != "reference"]
         self.cancellers: list = []  # each has run(start, trusted)
@@ -109,42 +96,40 @@ class Pipeline:
 
     @micropython.viper
     def _advance(self, frames: object, flags: object, count: int) -> int:
+        marks = self._marks
         chunk = int(self._chunk)
         stale = int(self._stale)
+        seen = int(self._seen)
         at = int(self._at)
         taken = 0
         given = 0
         while taken < count:
-            boundary = at + chunk - at % chunk
-            length = boundary - at if boundary - at < count - taken else count - taken
+            start = at - at % chunk
+            length = start + chunk - at
+            if length > count - taken:
+                length = count - taken
             if stale and stale < length:
                 length = stale
-            for intake in self._intakes:
-                intake.exchange(frames, taken, given, at, at + length)
-            _exchange_flags(self._marks, flags, self.flags, taken, given, at, at + length)
+            seen |= int(exchange_flags(marks, flags, self.flags, taken, given, at, length))
+            exchange(self._store, marks, frames, self.raw, self.clean, taken, given, at, length)
             taken += length
             at += length
             if stale:
                 stale -= length
             else:
                 given += length
-            if at == boundary:
+            if at == start + chunk:
                 at %= chunk * _CHUNKS
-                self._run_stages(boundary - chunk, boundary, at)
+                for canceller in self.cancellers:
+                    canceller.run(start, 0 if seen & int(NO_SIGNAL) else 1)
+                self.detector.run(start)
+                for baseline in self.baselines:
+                    baseline.run(start, at)
+                seen = 0
         self._stale = stale
+        self._seen = seen
         self._at = at
         return given
-
-    @micropython.native
-    def _run_stages(self, start: int, stop: int, oldest: int) -> None:
-        trusted = 0
-        for intake in self._intakes:
-            trusted = intake.run(self._marks, start, stop)
-        for canceller in self.cancellers:
-            canceller.run(start, trusted)
-        self.detector.run(start)
-        for baseline in self.baselines:
-            baseline.run(start, oldest)
 
 
 def _method(module: str, name: str, published: bool) -> type:

@@ -51,7 +51,7 @@ def _follow(centred: ptr32, reference: ptr32, state: ptr32, start: int, trusted:
     for i in range(count):
         r = reference[start + i] - mean
         centred[i + 3] = r
-        total += r ^ (r >> 31)
+        total += (r >> 31) ^ r
         r -= centred[i + 1]
         swing += (r ^ (r >> 31)) - (r >> 31)
     state[_SPREAD] += ((total << 8) // count - state[_SPREAD]) // age * trusted
@@ -67,19 +67,19 @@ def _network(state: ptr32, table: ptr16, centred: ptr32, places: ptr32, outputs:
     for i in range(state[_COUNT] + 3):
         r = centred[i]
         place = (r * scale + 512) >> 10
-        if place > 192:
-            place = 192
-        elif place < -192:
-            place = -192
+        if (place >> 31) ^ place > 191:
+            place = (place >> 31) ^ 191
         place += 384  # the first Gaussian's centre is 3 units below the mean
         places[i] = place
-        total = 2048 + (state[_WEIGHTS] >> 8) * table[place] + (state[_WEIGHTS + 1] >> 8) * table[place - 32]
-        total += (state[_WEIGHTS + 2] >> 8) * table[place - 64] + (state[_WEIGHTS + 3] >> 8) * table[place - 96]
-        total += (state[_WEIGHTS + 4] >> 8) * table[place - 128] + (state[_WEIGHTS + 5] >> 8) * table[place - 160]
-        total += (state[_WEIGHTS + 6] >> 8) * table[place - 192]
-        total = ((total >> 2) + r * (rising if r > 0 else falling)) >> 10
-        if (total + 65536) >> 17:
-            total = 65535 ^ (total >> 31)
+        total = 2048
+        k = _WEIGHTS
+        while k < _SLOPES:
+            total = (state[k] >> 8) * table[place] + total
+            place -= 32
+            k += 1
+        total = ((rising if r > 0 else falling) * r + (total >> 2)) >> 10
+        if ((total >> 16) + 1) >> 1:
+            total = (total >> 31) ^ 65535
         outputs[i] = total
 
 
@@ -97,8 +97,8 @@ def _cancel(state: ptr32, signal: ptr32, outputs: ptr32, errors: ptr32, start: i
         u0 = outputs[i + 3]
         estimate = state[_TAPS] * u0 + state[_TAPS + 1] * u1 + state[_TAPS + 2] * u2 + state[_TAPS + 3] * u3
         x = signal[start + i] - ((estimate + 2048) >> 12)
-        if (x + 32768) >> 16:
-            x = 32767 ^ (x >> 31)
+        if ((x >> 15) + 1) >> 1:
+            x = (x >> 31) ^ 32767
         signal[start + i] = x
         if i >= 2:
             x -= signal[start + i - 2]
@@ -107,7 +107,7 @@ def _cancel(state: ptr32, signal: ptr32, outputs: ptr32, errors: ptr32, start: i
             noise += (noise >> 7) + 1 if x << 8 > noise else 0 - (noise >> 7)
             errors[i + 3] = ((127 if x >= limit else (x * scale) >> 12) ^ sign) - sign
         x = u0 - u1 - u2 + u3
-        curve += x ^ (x >> 31)
+        curve += (x >> 31) ^ x
         u3 = u2
         u2 = u1
         u1 = u0
@@ -140,7 +140,7 @@ def _blame(errors: ptr32, state: ptr32, outputs: ptr32, blames: ptr32):
         error = state[_TAPS] * errors[i] + state[_TAPS + 1] * errors[i + 1] + state[_TAPS + 2] * errors[i + 2]
         error = (error + state[_TAPS + 3] * errors[i + 3] + 2048) >> 12
         if (error + 128) >> 8:
-            error = 127 ^ (error >> 31)
+            error = (error >> 31) ^ 127
         blames[i] = error - latest
         latest = later
         later = error
@@ -149,29 +149,23 @@ def _blame(errors: ptr32, state: ptr32, outputs: ptr32, blames: ptr32):
 @micropython.viper
 def _gradients(blames: ptr32, table: ptr16, state: ptr32, centred: ptr32, places: ptr32):
     """Range: 65 products of 2^8 x 2^16 at most."""
-    g0 = g1 = g2 = g3 = g4 = g5 = g6 = rising = falling = 0
-    for i in range(state[_COUNT] + 3):
-        blame = blames[i]
-        place = places[i]
-        g0 += blame * table[place]
-        g1 += blame * table[place - 32]
-        g2 += blame * table[place - 64]
-        g3 += blame * table[place - 96]
-        g4 += blame * table[place - 128]
-        g5 += blame * table[place - 160]
-        g6 += blame * table[place - 192]
+    count = state[_COUNT] + 3
+    for k in range(7):
+        offset = 32 * k
+        total = 0
+        i = 0
+        while i < count:
+            total = table[places[i] - offset] * blames[i] + total
+            i += 1
+        state[_GRADIENTS + k] = total
+    rising = 0
+    falling = 0
+    for i in range(count):
         r = centred[i]
         if r > 0:
-            rising += blame * r
+            rising = blames[i] * r + rising
         else:
-            falling += blame * r
-    state[_GRADIENTS] = g0
-    state[_GRADIENTS + 1] = g1
-    state[_GRADIENTS + 2] = g2
-    state[_GRADIENTS + 3] = g3
-    state[_GRADIENTS + 4] = g4
-    state[_GRADIENTS + 5] = g5
-    state[_GRADIENTS + 6] = g6
+            falling = blames[i] * r + falling
     state[_GRADIENTS + 7] = rising + falling
     state[_GRADIENTS + 8] = (rising - falling) >> 1
 
@@ -201,8 +195,8 @@ def _learn(state: ptr32):
             gradient = (gradient * (reach if reach < 1024 else 1024) + 2048) >> 12  # Q11
         else:
             gradient = (((gradient << 5) + (scale >> 2)) // (scale >> 1)) << 2  # Q11, from under 2^25
-        if (gradient + 4096) >> 13:
-            gradient = 4095 ^ (gradient >> 31)
+        if ((gradient >> 12) + 1) >> 1:
+            gradient = (gradient >> 31) ^ 4095
         step = gradient * gain  # Q25, up to 2^28
         weight = state[_WEIGHTS + k] + ((((step + 8192) >> 14) * spread) >> 3 if k < 7 else step >> 6)
         bits = 23 if k < 7 else 22 if k < 9 else 20

@@ -9,10 +9,11 @@ def words(count: int) -> array:
 
 
 def _sine() -> array:
-    table = words(640)
+    table = words(641)
     x, y = 1 << 30, 0
-    for i in range(640):
-        table[i] = (y + (1 << 17)) >> 18
+    for i in range(129):
+        table[i] = table[256 - i] = table[512 + i] = (y + (1 << 17)) >> 18
+        table[256 + i] = table[512 - i] = 0 - table[i]
         # Turn by 2 pi / 512: the factors are its cosine and sine, in Q30.
         x, y = (x * 1073660973 - y * 13176464) >> 30, (y * 1073660973 + x * 13176464) >> 30
     return table
@@ -26,7 +27,7 @@ def gaussian() -> array:
     table = array("H", bytes(2 * 577))
     step = 1072693760  # exp(-1 / 32^2), in Q30
     value, ratio = 1 << 30, step
-    for i in range(289):
+    for i in range(100):  # further out, all round to 0
         table[288 + i] = table[288 - i] = (value + (1 << 17)) >> 18
         value, ratio = value * ratio >> 30, ratio * step * step >> 60
     return table

@@ -34,9 +34,8 @@ _MUTED = const(8)  # samples until the running means hold signal alone
 _PHASE = const(9)
 _TICK = const(10)  # the newest in the trace
 _DONE = const(11)  # the newest that the bands have taken in
-_SCANNED = const(12)  # the newest that was tested for a peak
-_BACKGROUND = const(13)  # the envelope's mean over the last second, Q4
-_END = const(14)  # where the newest chunk ends in the signal's ring
+_BACKGROUND = const(12)  # the envelope's mean over the last second, Q4
+_END = const(13)  # where the newest chunk ends in the signal's ring
 
 
 @micropython.viper
@@ -54,7 +53,8 @@ def _resample(state: ptr32, past: ptr32, signal: ptr32, flags: ptr8, trace: ptr3
     both = first + second
     for i in range(both):
         past[i] = past[i + count]
-    for i in range(count):
+    i = 0
+    while i < count:
         x = signal[start + i]
         past[i + both] = x
         change = x - past[i + first] - past[i + second] + past[i]
@@ -67,13 +67,12 @@ def _resample(state: ptr32, past: ptr32, signal: ptr32, flags: ptr8, trace: ptr3
         if phase >= state[_FS]:
             phase -= state[_FS]
             x = 0 if muted else slope - ((change * phase) >> 7)
-            if x > steepest:
-                x = steepest
-            elif x < 0 - steepest:
-                x = 0 - steepest
+            if (x >> 31) ^ x > steepest:
+                x = (x >> 31) ^ steepest
             y = trace[tick & 127]
             tick += 1
             trace[tick & 127] = y + ((x * state[_GAIN] - (y << 3) + 512) >> 10)
+        i += 1
     state[_SLOPE] = slope
     state[_MUTED] = muted
     state[_PHASE] = phase
@@ -94,15 +93,15 @@ def _split(trace: ptr32, totals: ptr32, state: ptr32, envelope: ptr32):
         before = trace[(tick - 7) & 127]
         after = trace[(tick - 5) & 127]
         x = (twice - before - after) << 1
-        totals[at] = (totals[was] + (x if x > 0 else 0 - x)) & _TOTALS
+        totals[at] = (((x >> 31) | 1) * x + totals[was]) & _TOTALS
         x = after - before
-        slopes = (totals[was + 1] + (x if x > 0 else 0 - x)) & _TOTALS
+        slopes = (((x >> 31) | 1) * x + totals[was + 1]) & _TOTALS
         totals[at + 1] = slopes
         x = twice - trace[(tick - 9) & 127] - trace[(tick - 3) & 127]
-        bends = (totals[was + 2] + (x if x > 0 else 0 - x)) & _TOTALS
+        bends = (((x >> 31) | 1) * x + totals[was + 2]) & _TOTALS
         totals[at + 2] = bends
         x = twice - trace[(tick - 12) & 127] - trace[tick & 127]
-        totals[at + 3] = (totals[was + 3] + (x if x > 0 else 0 - x)) & _TOTALS
+        totals[at + 3] = (((x >> 31) | 1) * x + totals[was + 3]) & _TOTALS
         was = (at - 28) & 511
         x = (slopes + bends - totals[was + 1] - totals[was + 2]) & _TOTALS
         envelope[(tick - 9) & 127] = x
@@ -146,20 +145,22 @@ class Bands:
         self.scanned = 0  # the newest tick that was tested for a peak
         state[_TICK] = state[_DONE] = _WAIT
 
-    def push(self, start: int) -> None:
+    @micropython.viper
+    def push(self, start: object):
         """Take in the chunk at ``start``."""
         _resample(self._state, self._past, self._signal, self._flags, self._trace, start)
         _split(self._trace, self._totals, self._state, self._envelope)
 
     @micropython.viper
-    def next_peak(self) -> int:
-        """Return the tick of the next candidate, or -1 if there is none yet."""
+    def next_peak(self) -> bool:
+        """Move ``scanned`` on to the next candidate; return False if it got as far as it can without finding one."""
         state = ptr32(self._state)
         envelope = ptr32(self._envelope)
-        tick = state[_SCANNED]
+        tick = int(self.scanned)
         least = _FAINTEST + (state[_BACKGROUND] >> 5)
-        found = -1
-        while found < 0 and (state[_TICK] - tick) & _TICKS > _WAIT:
+        last = (state[_TICK] - _WAIT) & _TICKS
+        found = False
+        while tick != last:
             tick = (tick + 1) & _TICKS
             height = envelope[tick & 127]
             if height > least:
@@ -167,8 +168,8 @@ class Bands:
                 while k <= _APART and height > envelope[(tick - k) & 127] and height >= envelope[(tick + k) & 127]:
                     k += 1
                 if k > _APART:
-                    found = tick
-        state[_SCANNED] = tick
+                    found = True
+                    break
         self.scanned = tick
         return found
 
@@ -233,7 +234,7 @@ class Bands:
             at = centre + i - 10
             x = 2 * trace[at & 127] - trace[(at - 2) & 127] - trace[(at + 2) & 127]
             bends[i] = x
-            most |= x ^ (x >> 31)
+            most |= (x >> 31) ^ x
         shift = 4 if most >> 12 else 0
         energy = 1
         for i in range(21):

@@ -19,23 +19,28 @@ class Marker:
 
     @micropython.viper
     def mark(self, place: int) -> bool:
-        """Mark the point within 48 ms of ``place`` whose 20 ms stand out most from the 140 ms round it.
+        """Mark the point within 72 ms of ``place`` whose 20 ms stand out most from the 140 ms round it.
 
-        Return False if there is no signal there. Range: 166 samples of 2^15, and a window's sum times 11.
+        Return False if there is no signal there, or a beat in the 190 ms before. Range: 143 samples of 2^15, and a window's sum times 11.
         """
         signal = ptr32(self._signal)
         flags = ptr8(self._flags)
         totals = ptr32(self._totals)
         size = int(len(self._flags))
         fs = int(self._fs)
-        reach = fs * 48 // 1000
+        reach = fs * 72 // 1000
         narrow = fs // 100
         wide = fs * 70 // 1000
         first = place - reach - wide + size
         total = 0
-        for i in range(2 * (reach + wide) + 1):
-            total += signal[(first + i) % size]
-            totals[i + 1] = total
+        i = 0
+        length = 2 * (reach + wide) + 1
+        at = first % size
+        while i < length:
+            total = signal[at] + total
+            i += 1
+            totals[i] = total
+            at = at + 1 if at + 1 < size else 0
         most = -1
         for i in range(wide, wide + 2 * reach + 1):
             height = (totals[i + narrow + 1] - totals[i - narrow]) * (2 * wide + 1)
@@ -48,5 +53,9 @@ class Marker:
         place %= size
         if flags[place] & int(NO_SIGNAL):
             return False
-        flags[place] = flags[place] | int(BEAT)
+        beat = int(BEAT)
+        for i in range(fs * 19 // 100):
+            if flags[place - i if place >= i else place - i + size] & beat:
+                return False
+        flags[place] = flags[place] | beat
         return True

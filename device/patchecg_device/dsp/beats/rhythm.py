@@ -16,7 +16,7 @@ _TICKS = const(0xFFFF)
 _LOOK_AHEAD = const(190)  # candidates are 12 or more ticks apart, so no more than 18 wait
 _SLOTS = const(20)
 _POINTS = const(21)
-_REFRACTORY = const(24)
+_REFRACTORY = const(24)  # a candidate this soon after another is its rival
 _LONGEST = const(500)  # longer intervals count as this
 
 # A waiting candidate. The last beat is kept in the same form, in the slot after the queue's.
@@ -42,8 +42,11 @@ def _correlate(shapes: ptr8, one: int, other: int) -> int:
     one *= _POINTS
     other *= _POINTS
     total = 0
-    for i in range(_POINTS):
-        total += (shapes[one + i] - 128) * (shapes[other + i] - 128)
+    stop = one + _POINTS
+    while one < stop:
+        total = (shapes[one] - 128) * (shapes[other] - 128) + total
+        one += 1
+        other += 1
     return total >> 8
 
 
@@ -147,10 +150,6 @@ class Rhythm:
         inputs[24] = int(_correlate(self.shapes, oldest, following)) if following != oldest else 0
         if following == oldest:
             inputs[22] = 64
-
-    def rested(self) -> bool:
-        """Tell whether the heart could have beaten again by the oldest candidate."""
-        return self._state[_SINCE] >= _REFRACTORY
 
     @micropython.viper
     def accept(self, odds: int):

@@ -30,14 +30,17 @@ class Templates:
         it matches best, and that kind's share; and its size against recent beats. Range: 21 x 2^7 x 2^11.
         """
         state = ptr32(self._state)
+        slot *= _POINTS
         commonest = 0
         best = 0
         best_merit = -1000
         for kind in range(4):
             at = kind * _STRIDE
             total = 0
-            for i in range(_POINTS):
-                total += (shapes[slot * _POINTS + i] - 128) * state[at + i]
+            i = 0
+            while i < _POINTS:
+                total = (shapes[slot + i] - 128) * state[at + i] + total
+                i += 1
             total >>= 12
             if at == 0 or state[at + _SHARE] > state[commonest + _SHARE]:
                 commonest = at

@@ -7,12 +7,13 @@ import numpy as np
 from patchecg._errors import InputError
 from patchecg._files import limits
 from patchecg._files.contents import Contents, Track
-from patchecg._files.likeness import LIKE_ECG, ecg_likeness, is_dead
+from patchecg._files.likeness import LIKE_ECG, ecg_likeness, is_dead, usual_height
 from patchecg._files.names import distinct, one_line, role_named, words
 from patchecg._files.units import COUNTS, MICROVOLTS, known_unit
 from patchecg._recording import RAW_SUFFIX, Channel, Recording
 
 _UNIT_OF_ROLE = {"ecg": "mV", "eeg": "uV", "eog": "uV"}
+_POSSIBLE_HEIGHT_MV = (0.01, 200.0)
 
 
 def assemble(contents: Contents, channel: str | None, unit: str | None) -> Recording:
@@ -20,13 +21,10 @@ def assemble(contents: Contents, channel: str | None, unit: str | None) -> Recor
     tracks = contents.tracks
     if not any(len(track.samples) for track in tracks):
         raise InputError("It holds no samples. Check that the recording or the export was finished.")
-    names = distinct(one_line(track.name) or f"channel {number}" for number, track in enumerate(tracks, 1))
     declared = next((track for track in tracks if track.role == "ecg"), None)
     if declared is None and all(track.role for track in tracks):
         declared = tracks[0]
-    for track, name in zip(tracks, names, strict=True):
-        track.name = name
-        track.role = track.role or role_named(name)
+    _name_tracks(contents)
     if channel is None and declared:
         main = declared
     else:
@@ -39,8 +37,21 @@ def assemble(contents: Contents, channel: str | None, unit: str | None) -> Recor
     if unit:
         _supply_unit(contents, main, unit)
     channels = [_convert(track, tracks) for track in sorted(tracks, key=lambda track: track is not main)]
+    if not declared and not unit:
+        _check_height(channels[0], contents.doubts)
     beats = np.unique(contents.beats[(contents.beats >= 0) & (contents.beats < len(main.samples))])
     return Recording(tuple(channels), beats, tuple(contents.spans), contents.start, contents.steps)
+
+
+def _name_tracks(contents: Contents) -> None:
+    """Give each track a printable name of its own, and the role that its name gives away."""
+    tracks = contents.tracks
+    names = distinct(one_line(track.name) or f"channel {number}" for number, track in enumerate(tracks, 1))
+    renamed = {track.name: name for track, name in zip(tracks[::-1], names[::-1], strict=True)} | {"": ""}
+    contents.spans = [replace(span, channel=renamed.get(span.channel, span.channel)) for span in contents.spans]
+    for track, name in zip(tracks, names, strict=True):
+        track.role = track.role or role_named(track.name)
+        track.name = name
 
 
 def _listed(tracks: list[Track]) -> str:
@@ -90,6 +101,15 @@ def _check_rate(track: Track) -> None:
         raise InputError(
             f"{track.name!r} is sampled at {track.fs:.4g} Hz, and an ECG needs {limits.MIN_ECG_HZ:g} to "
             f"{limits.MAX_HZ:g} Hz. Export the ECG waveform, not the heart rate, or give the true rate with --fs."
+        )
+
+
+def _check_height(ecg: Channel, doubts: list[str]) -> None:
+    height = usual_height(ecg.samples, ecg.fs) if ecg.unit == "mV" else 0
+    if height and not _POSSIBLE_HEIGHT_MV[0] < height < _POSSIBLE_HEIGHT_MV[1]:
+        doubts.append(
+            f"{ecg.name!r} is {height:.3g} mV high, which no ECG is. If the file's unit is wrong, give --unit; "
+            "for an amplifier's output, give --unit counts."
         )
 
 

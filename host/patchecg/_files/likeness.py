@@ -10,6 +10,7 @@ _WINDOWS = 7
 _QRS_BAND_HZ = (6.0, 30.0)
 _REFRACTORY_S = 0.25
 _BEAT_HALF_S = 0.12
+_LARGEST = 1e100
 _FEWEST_LEVELS = 12  # a switch or a marker has fewer
 
 
@@ -19,24 +20,33 @@ def is_dead(samples: Signal) -> bool:
 
 
 def ecg_likeness(samples: Signal, fs: float) -> float:
-    """Return a score from 0 to 1: the better quarter of a few windows spread over the signal decides."""
-    size = min(len(samples), round(_WINDOW_S * fs))
-    count = min(_WINDOWS, len(samples) // max(size, 1))
-    starts = np.linspace(0, len(samples) - size, count).astype(int)
-    scores = [_window_likeness(samples[start : start + size], fs) for start in starts]
+    """Return a score from 0 to 1: the better quarter of a few windows decides."""
+    scores = [_window_likeness(window, fs) for window in _windows(samples, fs)]
     return float(np.percentile(scores, 75)) if scores else 0.0
+
+
+def usual_height(samples: Signal, fs: float) -> float:
+    """Return the median peak-to-peak height of a few windows, or 0 if they are all dead."""
+    heights = [np.ptp(window) for window in _windows(samples, fs) if not is_dead(window)]
+    return float(np.median(heights)) if heights else 0.0
+
+
+def _windows(samples: Signal, fs: float) -> list[Signal]:
+    """Return what is not missing of a few windows spread over the signal."""
+    size = min(len(samples), round(_WINDOW_S * fs))
+    starts = np.linspace(0, len(samples) - size, min(_WINDOWS, len(samples) // max(size, 1))).astype(int)
+    windows = (samples[start : start + size] for start in starts)
+    return [window[np.abs(window) < _LARGEST] for window in windows]
 
 
 def _window_likeness(window: Signal, fs: float) -> float:
     """An ECG has brief bursts in the QRS band, at a heart's pace, that resemble each other."""
-    window = window[np.isfinite(window)]
     if len(window) < 2 * fs or len(np.unique(window)) < _FEWEST_LEVELS:
         return 0.0
-    window = window / np.abs(window).max()
     steps = np.diff(window)
     if np.mean(steps == np.median(steps)) > 0.95 or np.all(steps >= 0):  # a counter, a clock or a held value
         return 0.0
-    band = _qrs_band(window, fs)
+    band = _qrs_band(window / np.abs(window).max(), fs)
     half = round(_BEAT_HALF_S * fs)
     peaks = _peaks(np.abs(band), fs)
     peaks = peaks[(peaks >= half) & (peaks < len(band) - half)]

@@ -31,6 +31,8 @@ def check_output(
         _check_free(file, force)
     with _explained(target):
         _new_temporary(target).unlink()
+        with suppress(FileNotFoundError):
+            target.lstat()  # fails for a name that the disk cannot hold
     return target
 
 

@@ -132,23 +132,21 @@ def _read_notes(
 
 def _record_starts(layout: _Layout, onsets: Signal, contents: Contents) -> Signal:
     """Return where each record starts, in seconds from the first, and mark the gaps of an interrupted recording."""
-    even = np.arange(layout.records) * layout.record_s
+    even = np.arange(layout.records, dtype=np.float64) * layout.record_s
     if not layout.main["variant"].endswith("+D"):
         return even
     pauses_s = np.diff(onsets) - layout.record_s
-    slack_s = 0.5 * layout.record_s / max(map(layout.samples, range(len(layout.signals))))
-    if not np.all(pauses_s > -max(slack_s, 0.002)):
-        record = int(np.argmin(pauses_s > -max(slack_s, 0.002))) + 2
+    slack_s = max(0.002, 0.5 * layout.record_s / max(map(layout.samples, range(len(layout.signals)))))
+    if not np.all(pauses_s > -slack_s):
+        record = int(np.argmin(pauses_s > -slack_s)) + 2
         raise InputError(f"Its data record {record} has no start time or overlaps the one before. Export it again.")
-    after = np.flatnonzero(pauses_s > max(slack_s, 0.002)) + 1
+    after = np.flatnonzero(pauses_s > slack_s) + 1
     delay_s = np.zeros(layout.records)
     delay_s[after] = (onsets - onsets[0] - even)[after]
     starts_s = even + np.maximum.accumulate(delay_s)
     limits.check_seconds(starts_s[-1])
-    stops_s = starts_s[after - 1] + layout.record_s
-    contents.spans += [
-        Span(*sorted(gap), "gap") for gap in zip(stops_s.tolist(), starts_s[after].tolist(), strict=True)
-    ]
+    gaps = np.column_stack([starts_s[after - 1] + layout.record_s, starts_s[after]]).tolist()
+    contents.spans += [Span(start, stop, "gap") for start, stop in gaps if start < stop]
     return starts_s
 
 

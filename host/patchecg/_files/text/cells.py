@@ -38,7 +38,7 @@ _MISSING = re.compile(
     rb"(?i)(?:.*[:=]\s*)?(?:[-+]?(?:nan|inf|infinity|ovf)|n/?a|<na>|null|none|missing|-+|\?|\.|#[^\s]{2,12})"
 )
 _LEAD_OFF = re.compile(rb"(?i)(?:.*[:=]\s*)?(?:!+|\W*(?:leads?|electrodes?)[ _-]?(?:off|disconnected)\D*)")
-_WORD = re.compile(rb"[A-Za-z]{3}|(?:[\xc3-\xef][\x80-\xbf]{1,2}){2}|^[A-Za-z]+\d?[:=]|^\D*[A-Za-z]\D*$")
+_WORD = re.compile(rb"[A-Za-z]{3}|(?:[\xc3-\xef][\x80-\xbf]{1,2}){2}|^[A-Za-z]+\d?[:=]|^[ -/:-~]*$")
 
 
 class Kind(IntEnum):
@@ -94,9 +94,11 @@ def _kind_of_shape(shape: bytes) -> Kind:
         return Kind.MISSING
     if _LEAD_OFF.fullmatch(text):
         return Kind.LEAD_OFF
-    # Round brackets may be an accountant's minus sign.
-    if _NUMBER.fullmatch(shape) and not (text.startswith(b"(") and text.endswith(b")")):
-        return Kind.NUMBER
+    found = _NUMBER.fullmatch(shape)
+    readings = (Style(decimal=mark, grouped=True) for mark in (b".", b","))
+    if found and any(_decimals(found["digits"], style) is not None for style in readings):
+        # Round brackets may be an accountant's minus sign.
+        return Kind.BROKEN if text.startswith(b"(") and text.endswith(b")") else Kind.NUMBER
     return Kind.WORDS if _WORD.search(text) else Kind.BROKEN
 
 
@@ -119,7 +121,7 @@ def read_column(grid: Grid, index: int, style: Style) -> tuple[Signal, NDArray[n
         kinds[rows] = kind
         if found:
             alike = cells.take(rows, axis=0)
-            if found["prefix"] != style.prefix if kind == Kind.NUMBER else False:  # the label has digits: ch1, ch2
+            if kind == Kind.NUMBER and b"9" in found["prefix"]:  # the label has digits: ch1, ch2
                 ours = np.all(alike[:, slice(*found.span("prefix"))] == np.frombuffer(style.prefix, np.uint8), axis=1)
                 kinds[rows[~ours]] = Kind.WORDS
                 rows, alike = rows[ours], alike[ours]

@@ -37,6 +37,14 @@ def rising_share(values: Signal) -> tuple[float, float]:
     return (float(np.mean(steps > 0)), float(np.mean(steps < 0))) if len(steps) else (0.0, 0.0)
 
 
+def keeps_rising(values: Signal) -> bool:
+    """Whether the first rows behave like a clock, which falls seldom or by very little."""
+    steps = np.diff(_known(values[:200_000]))
+    up, down = steps[steps > 0], steps[steps < 0]
+    often = len(up) > max(3, 0.0005 * len(steps))
+    return often and (len(down) <= 0.02 * len(up) + 1 or bool(-down.sum() < 0.05 * up.sum()))
+
+
 def counter_step(values: Signal) -> int | None:
     """Return 1 or 2 if nearly all of the first rows count up by that much, perhaps round and round."""
     some = _known(values[:200_000])
@@ -50,18 +58,18 @@ def counter_step(values: Signal) -> int | None:
     return int(step) if np.mean((steps == step) | wraps) > 0.9 else None
 
 
-def counted_losses(values: Signal, step: int, modulus: int | None = None) -> tuple[Indices, Signal]:
-    """Return the rows before which a counter skips, and how many samples it skips."""
+def counted_losses(values: Signal, step: int, modulus: float | None) -> tuple[Indices, Signal, float]:
+    """Return the rows before which a counter skips, by how many samples, and the samples in one turn of it, or 0."""
     rows = np.flatnonzero(~np.isnan(values))
     skips = np.diff(values[rows]) - step * np.diff(rows)
-    size = np.nanmax(values) - np.nanmin(values) + step if len(rows) else 0
+    size = float(np.ptp(values[rows])) + step if len(rows) else 0
     if modulus is None and np.sum(skips == -size) > 0.5 * np.sum(skips < -step):
         modulus = size
     lost = np.floor((skips % modulus if modulus else skips) / step)
     # One wrong number between two right ones is damage, not loss.
     there_and_back = (skips[:-1] + skips[1:]) % modulus == 0 if modulus else skips[:-1] + skips[1:] == 0
     lost[:-1][there_and_back] = lost[1:][there_and_back] = 0
-    return rows[1:][lost > 0], lost[lost > 0]
+    return rows[1:][lost > 0], lost[lost > 0], (modulus or 0) / step
 
 
 def fit_times(times: Signal, is_clock: bool) -> Timing | None:
@@ -78,9 +86,7 @@ def fit_times(times: Signal, is_clock: bool) -> Timing | None:
     if pace is None:
         return None
     period, tick, even = pace
-    first = float(times[0])
-    if not even or np.any(np.abs(steps[[0, -1]]) > 0):
-        first = _drop_torn_ends(steps, first, period, tick)
+    first = _drop_torn_ends(steps, float(times[0]), period, tick)
     restarts = np.flatnonzero(steps < -max(3 * tick, 20 * period))
     steps[restarts] = period
     times[0] = 0
@@ -140,19 +146,27 @@ def _pace(steps: Signal, size: float) -> tuple[float, float, bool] | None:
     ordinary = some[np.abs(some - median) <= slack]
     if median > 0 and len(ordinary) >= _EVEN_SHARE * len(some) and not _is_bursty(some, median):
         return float(ordinary.mean()), median + slack, True
-    rising = some[some > 0]
-    if len(rising) < 3:
+    ends = _burst_ends(some)
+    if len(ends) < 3:
         return None
-    ticks = rising[rising >= np.minimum(some.clip(min=0), np.percentile(rising, 99.9)).mean()]
-    tick = float(np.median(ticks if len(ticks) else rising))
-    usual = some[np.abs(some) <= 4 * tick]
-    return (float(usual.mean()), tick, False) if usual.mean() > 0 else None
+    lag = min(10, len(ends) // 20 + 1)
+    elapsed = np.cumsum(some)[ends - 1] * (ends > 0)
+    period = float(np.median((elapsed[lag:] - elapsed[:-lag]) / (ends[lag:] - ends[:-lag])))
+    return (period, float(np.median(some[ends])), False) if period > 0 else None
+
+
+def _burst_ends(steps: Signal) -> Indices:
+    """Return the rows after which the step is longer than the average one, gaps aside."""
+    some = _some(steps)
+    rising = some[some > 0]
+    longest = np.percentile(rising, 99.9, method="lower") if len(rising) else 0
+    return np.flatnonzero(steps > some.clip(0, longest).mean())
 
 
 def _is_bursty(steps: Signal, median: float) -> bool:
     """Whether most of the time passes in many long steps, between rows that were stamped almost together."""
     long = steps[steps > 10 * median]
-    return len(long) >= 8 and np.median(long) * len(long) > 2 * median * len(steps)
+    return len(long) >= 8 and bool(np.median(long) * len(long) > 2 * median * len(steps))
 
 
 def _drop_torn_ends(steps: Signal, first: float, period: float, tick: float) -> float:
@@ -174,19 +188,29 @@ def _losses(times: Signal, steps: Signal, period: float, tick: float, even: bool
     lateness = np.arange(len(times) + 1, dtype=np.float64)
     lateness *= -period
     lateness[:-1] += times
-    reach = np.minimum(4 * steps[rows - 1] / period + (8 if even else 8 * tick / period + 200), _CATCH_UP_ROWS)
-    stops = np.minimum(rows + reach.astype(np.int64), len(times))
-    lost = np.minimum.reduceat(lateness, np.column_stack([rows, stops]).ravel())[::2] - lateness[rows - 1]
-    # The last burst may be a part of one, with nothing after it to catch up.
-    real = lost > np.where((stops == len(times)) & (not even), least + tick, least)
-    return rows[real], lost[real]
+    reach = 4 * steps[rows - 1] / period + (8 if even else 8 * tick / period + 200)
+    reach = np.minimum(reach, _CATCH_UP_ROWS).astype(np.int64)
+    after = _least_between(lateness, rows, np.minimum(rows + reach, len(times)))
+    lost = after - lateness[rows - 1]
+    if even:
+        return rows[lost > least], lost[lost > least]
+    # The burst before a gap, or the last of all, may be a part of one, with nothing after it to catch up.
+    breaks = np.append(rows[lost > least + tick], len(times))
+    near_break = breaks[np.searchsorted(breaks, rows, "right")] - rows < 3 * tick / period
+    real = lost > least + tick * near_break
+    rows, after, reach = rows[real], after[real], reach[real]
+    return rows, after - _least_between(lateness, np.maximum(rows - reach, np.append(0, rows)[:-1]), rows)
+
+
+def _least_between(values: Signal, starts: Indices, stops: Indices) -> Signal:
+    return np.minimum.reduceat(values, np.column_stack([starts, stops]).ravel())[::2]
 
 
 def _count_over_span(times: Signal, steps: Signal, breaks: Indices, even: bool) -> tuple[float, float, int] | None:
     """Return the time for one row between the breaks, the time that it rests on, and the number of stretches."""
     firsts, lasts = np.append(0, breaks), np.append(breaks - 1, len(times) - 1)
     if not even:  # from the end of one burst to the end of another
-        ends = np.flatnonzero(steps > steps.clip(min=0, max=np.percentile(_some(steps), 99.9)).mean())
+        ends = _burst_ends(steps)
         if not len(ends):
             return None
         firsts = ends[np.searchsorted(ends, firsts).clip(max=len(ends) - 1)]

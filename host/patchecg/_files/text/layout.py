@@ -18,6 +18,7 @@ _SPLITTERS = (
     *map(Splitter, (b"\t", b";", b"|", b",", b"", b" ", b":")),
     *(Splitter(mark, quoted=False) for mark in (b"\t", b";", b",")),  # whole rows in quotes
 )
+_CONTROL = re.compile(rb"[\x01-\x08\x0e-\x1a]")
 _RUNS, _RUN_LINES = 5, 120
 _MAX_PREAMBLE_LINES = 5000
 _VALUES = (Kind.NUMBER, Kind.CLOCK)
@@ -57,7 +58,8 @@ def find_layout(head: bytes, channel: str | None) -> Layout | None:
     """Return None if there is no table of numbers."""
     lines = head.split(b"\n")
     sample = _sample(lines)
-    splitter = _choose_splitter(sample)
+    binary = sum(map(bool, map(_CONTROL.search, sample))) > len(sample) / 2
+    splitter = None if binary else _choose_splitter(sample)
     if splitter is None:
         return None
     rows = [row for row in splitter.split(b"\n".join(sample)).rows() if Kind.NUMBER in map(kind_of, row)]
@@ -108,7 +110,7 @@ def _choose_splitter(sample: list[bytes]) -> Splitter | None:
     chosen = next(splitter for splitter, score in scores.items() if score >= 0.7 * best)
     if chosen == Splitter(b",") and _one_decimal_each(sample):
         return Splitter(b"")
-    return chosen if best else None
+    return chosen if best > 0.2 * len(lines) else None
 
 
 def _one_decimal_each(sample: list[bytes]) -> bool:
@@ -147,11 +149,13 @@ def _styles(
         kind = max((*_VALUES, Kind.WORDS), key=kinds.__getitem__)
         parts = [number_parts(cell) for cell in cells if kind_of(cell) == Kind.NUMBER]
         affixes = Counter((prefix, suffix) for prefix, _, suffix in parts)
-        if kind == Kind.WORDS:
+        if kind == Kind.WORDS and kinds[kind] > 0.1 * len(cells):
             _check_not_stacked([bare(cell) for cell in cells])
             continue
-        prefix, suffix = _choose_affixes(affixes, channel) if parts and kind == Kind.NUMBER else (b"", b"")
-        if kind == Kind.NUMBER and parts and affixes[prefix, suffix] < 0.1 * len(parts):
+        kind = Kind.NUMBER if kind == Kind.WORDS else kind
+        labelled = kind == Kind.NUMBER and len(parts) > 0.1 * len(cells)
+        prefix, suffix = _choose_affixes(affixes, channel) if labelled else (b"", b"")
+        if labelled and affixes[prefix, suffix] < 0.1 * len(parts):
             continue
         styles[index] = Style(kind, prefix=prefix, suffix=suffix)
         digits[index] = {number for label, number, _ in parts if label == prefix}

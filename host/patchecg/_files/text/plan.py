@@ -8,7 +8,7 @@ import numpy as np
 from patchecg._errors import InputError
 from patchecg._files.likeness import is_dead
 from patchecg._files.names import role_named, words
-from patchecg._files.text.clock import counter_step, rising_share
+from patchecg._files.text.clock import counter_step, keeps_rising
 from patchecg._files.text.table import Column, Table
 from patchecg._files.units import known_unit
 
@@ -30,16 +30,15 @@ def plan_table(table: Table, channel: str | None) -> Plan:
     plan = Plan(rates=table.preamble.rates, start=table.preamble.start)
     numbers = [column for column in table.columns if not column.is_clock]
     for column in table.columns:
-        heading, rises, falls = column.heading, *rising_share(column.values)
+        heading = column.heading
         known = not heading.is_time and (role_named(heading.name) or known_unit(heading.unit))
-        timely = rises > 0.002 and falls <= 0.02 * rises and np.nanmax(column.values) > 0
         if column.is_clock or (heading.is_time and heading.unit_s):
             plan.times.append(column)
         elif (len(numbers) == 1 and not heading.is_time) or _is_wanted(column, channel):
             plan.signals.append(column)
         elif (not known or heading.is_counter) and not heading.unit_s and _counts(column):
             plan.counter = plan.counter or column
-        elif heading.is_time or (timely and not known and len(np.unique(column.values[:200_000])) > 3):
+        elif heading.is_time or (not known and keeps_rising(column.values)):
             plan.times.append(column)
         else:
             plan.signals.append(column)
@@ -83,7 +82,7 @@ def _counts(column: Column) -> bool:
     if step is None or (column.heading.is_counter and column.heading.text):
         return step is not None
     steps = np.diff(column.values[:200_000])
-    return np.mean(steps < 0) > 0.003 or (step == 1 and np.mean((steps == 0) | (steps == 2)) < 0.002)
+    return bool(np.mean(steps < 0) > 0.003 or (step == 1 and np.mean((steps == 0) | (steps == 2)) < 0.002))
 
 
 def _check_not_wrapped(signals: list[Column]) -> None:

@@ -35,6 +35,7 @@ class Preamble:
     rates: tuple[float, ...]
     unit: str
     start: datetime | None
+    is_watch: bool
 
 
 def read_preamble(raw_lines: list[bytes], splitter: Splitter, width: int) -> Preamble:
@@ -52,6 +53,7 @@ def read_preamble(raw_lines: list[bytes], splitter: Splitter, width: int) -> Pre
         _rates(notes, watch),
         units[-1] if units else "",
         _start(notes, watch),
+        watch,
     )
 
 

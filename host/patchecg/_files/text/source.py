@@ -23,7 +23,7 @@ _PLAIN = {
     **dict.fromkeys("\ufeff\u200e\u200f\u061c", ""),
 }
 _PLAIN_BYTES = {fancy.encode(): plain.encode() for fancy, plain in _PLAIN.items()}
-_FANCY = re.compile(b"|".join(_PLAIN_BYTES))
+_FANCY = re.compile(b"|".join(_PLAIN_BYTES).replace("\u2013".encode(), "\u2013(?=\\d)".encode()))  # else it is a dash
 _CODE_PAGES = ("cp1252", "cp1251", "cp932", "gbk", "cp949", "cp950")
 _TELLING = re.compile("[µμ]V|мк?В|ЭКГ|Время|Гц|герц|心[電电]|時[間刻]|时间|심전도|시간|ヘルツ|赫[兹茲]|헤르츠")
 

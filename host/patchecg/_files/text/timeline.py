@@ -49,10 +49,10 @@ def find_timeline(plan: Plan, fs: float | None, doubts: list[str]) -> Timeline:
             raise InputError(f"{problem}. Split it where the rate changes, or give --fs HZ to space the rows evenly.")
         doubts.append(f"{problem}. The rows are spaced evenly, so intervals may be off by as much.")
     if plan.counter and (step := 1 if plan.modulus else counter_step(plan.counter.values)):
-        counted = dict(zip(*counted_losses(plan.counter.values, step, plan.modulus), strict=True))
-        long = lost > (_COUNTER_REACH_S * rate if counted or plan.trust_rate else 0)
-        counted |= dict(zip(rows[long], lost[long], strict=True))
-        rows, lost = np.array(sorted(counted), np.int64), np.array([counted[row] for row in sorted(counted)])
+        counted_rows, counted, turn = counted_losses(plan.counter.values, step, plan.modulus)
+        if len(counted) or plan.trust_rate:
+            long = lost > _COUNTER_REACH_S * rate
+            rows, lost = _add_long_gaps(counted_rows, counted, turn, rows[long], lost[long], rate)
     if plan.trust_rate:
         restarts = none
     if len(restarts):
@@ -61,6 +61,21 @@ def find_timeline(plan: Plan, fs: float | None, doubts: list[str]) -> Timeline:
             "The rows stay in the file's order, with a gap marked there."
         )
     return Timeline(rate, start, rows, lost, restarts)
+
+
+def _add_long_gaps(
+    rows: Indices, lost: Signal, turn: float, long_rows: Indices, long_lost: Signal, fs: float
+) -> tuple[Indices, Signal]:
+    """A counter tells a loss to the sample, but only the times tell how often it went all the way round."""
+    losses = dict(zip(rows.tolist(), lost.tolist(), strict=True))
+    for row, by_time in zip(long_rows.tolist(), long_lost.tolist(), strict=True):
+        near = rows[slice(*np.searchsorted(rows, [row - fs / 2, row + fs / 2]))].tolist()
+        if not near:
+            losses[row] = by_time
+        elif turn:
+            losses[near[0]] += turn * max(0, round((by_time - sum(map(losses.__getitem__, near))) / turn))
+    ordered = sorted(losses)
+    return np.array(ordered, np.int64), np.array([losses[row] for row in ordered])
 
 
 def _best_timing(columns: list[Column], expected_hz: float | None) -> tuple[Timing | None, float | None]:

@@ -1,4 +1,4 @@
-"""What some devices' files mean beyond what any table says. An Apple Watch's need nothing more."""
+"""What some devices' files mean beyond what any table says."""
 
 import json
 import re
@@ -32,6 +32,16 @@ def apply_vendor(table: Table, plan: Plan) -> None:
         _openbci(table, plan)
     elif {"time", "ecg", "hr", "rr"} <= {heading.text.casefold() for heading in table.preamble.headings}:
         _polar_ecg_logger(plan)
+    elif table.preamble.is_watch and not table.preamble.headings:
+        _apple_watch(table, plan)
+
+
+def _apple_watch(table: Table, plan: Plan) -> None:
+    """It writes one value a line. A spreadsheet that took the decimal comma for a separator has made two of it."""
+    whole, *others = table.columns
+    if others and not np.any(whole.values % 1 > 0):
+        whole.values += np.copysign(np.nan_to_num(others[0].values) / 1000, whole.values)
+    plan.signals, plan.times, plan.counter = [whole], [], None
 
 
 def _polar_ecg_logger(plan: Plan) -> None:

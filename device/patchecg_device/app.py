@@ -28,7 +28,6 @@ if TYPE_CHECKING:
 _TURN_MS = const(200)
 _BLINK_MS = const(40)
 _MOST_STEPS = const(64)  # in a turn, so that Ctrl-C and the watchdog are served even while a long gap is filled
-_FAREWELL_MS = const(100)
 _RESTART_MS = const(2000)  # in which Ctrl-C can still get in
 
 
@@ -87,9 +86,7 @@ class App:
             self.release()
         self._led.light(0)
         self._commands.end_stream("interrupted")
-        for _ in range(_FAREWELL_MS):
-            if self.usb.pump():
-                sleep_ms(1)
+        self.usb.flush()
 
     def release(self) -> None:
         """Stop the watchdog and the front end, and close the files."""

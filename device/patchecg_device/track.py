@@ -1,12 +1,15 @@
 """One recording in the making, stored or live: its samples, and the headers that say what they are."""
 
 import json
+import os
+from binascii import crc32
+from time import ticks_us
 
 from micropython import const
 
 from patchecg_device import __version__
 from patchecg_device.blocks.encoder import Encoder
-from patchecg_device.blocks.format import HEADER
+from patchecg_device.blocks.format import HEADER, TAG_BYTES
 from patchecg_device.blocks.frame import wrap
 
 TYPE_CHECKING = False
@@ -19,6 +22,11 @@ if TYPE_CHECKING:
 # The header is repeated after 30 s, then ever less often, in case one is damaged.
 _FIRST_REPEAT_S = const(30)
 _LONGEST_REPEAT_S = const(480)
+
+
+def new_tag() -> bytes:
+    """Return bytes that tell one track's blocks from another's, even on a chip with poor random numbers."""
+    return crc32(os.urandom(TAG_BYTES), ticks_us()).to_bytes(TAG_BYTES, "little")
 
 
 class Source:

@@ -8,10 +8,10 @@ import machine
 from micropython import const
 
 from patchecg_device import __version__, flags
-from patchecg_device.blocks.format import CLEAN, DATA, PIECE_BYTES, RAW, REPLY, TAG_BYTES
+from patchecg_device.blocks.format import CLEAN, DATA, PIECE_BYTES, RAW, REPLY
 from patchecg_device.blocks.frame import wrap
 from patchecg_device.link.protocol import NUMBER_BYTES, parse
-from patchecg_device.track import Track
+from patchecg_device.track import Track, new_tag
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -52,6 +52,9 @@ class Commands:
     def _unknown(self, *_arguments: str) -> dict:
         raise ValueError("The firmware does not know that command. Run 'patchecg flash' to update it.")
 
+    def _do_ping(self) -> dict:
+        return {}
+
     def _do_clock(self, date_ms: str) -> dict:
         app = self._app
         app.clock.set(int(date_ms))
@@ -85,7 +88,7 @@ class Commands:
             self.live.announce()
         else:
             frames = source.settings["fs"] // _LIVE_BLOCKS_PER_S
-            self.live = Track(source, self._app.usb.send, os.urandom(TAG_BYTES), RAW | CLEAN, frames)
+            self.live = Track(source, self._app.usb.send, new_tag(), RAW | CLEAN, frames)
         return {}
 
     def _do_stop(self) -> dict:

@@ -58,7 +58,7 @@ class Usb:
 
     def send(self, block: bytearray, size: int) -> None:
         if self._tail + size > _OUTBOX_BYTES:
-            self.pump()
+            self._pump()
         if self._tail + size <= _OUTBOX_BYTES and not self._muted:
             _copy(self._outbox, self._tail, block, size)
             self._tail += size
@@ -68,20 +68,14 @@ class Usb:
         self.send(block, len(block))
         self._bursting = True
 
-    def pump(self) -> bool:
-        """Write what the port will take. Return whether anything is left."""
-        if self._polls and not self._bursting:
-            self._trickle()
-        else:
-            self._burst()
-        if self._head == self._tail:
-            self._head = self._tail = 0
-            self._bursting = False
-        return self._tail > 0
+    def flush(self) -> None:
+        """Write all that is queued, at the risk of one stalled write."""
+        self._bursting = True
+        self._pump()
 
     def wait(self, ms: int) -> None:
         """Write what can be written, then sleep until there is more to do, for at most ``ms``."""
-        (self._either if self.pump() else self._readable).ipoll(ms)
+        (self._either if self._pump() else self._readable).ipoll(ms)
 
     def receive(self) -> "bytes | None":
         """Return a command's line once it is complete. Ctrl-C raises KeyboardInterrupt."""
@@ -104,6 +98,17 @@ class Usb:
                 self._line[length] = byte
                 self._length = length + 1
         return None
+
+    def _pump(self) -> bool:
+        """Write what the port will take. Return whether anything is left."""
+        if self._polls and not self._bursting:
+            self._trickle()
+        else:
+            self._burst()
+        if self._head == self._tail:
+            self._head = self._tail = 0
+            self._bursting = False
+        return self._tail > 0
 
     def _trickle(self) -> None:
         head, tail, outbox, out, writable = self._head, self._tail, self._outbox, self._out, self._writable

@@ -1,11 +1,9 @@
 """Writes the current recording, so that a power cut costs only its last seconds."""
 
-import os
-
 from micropython import const
 
-from patchecg_device.blocks.format import CLEAN, RAW, TAG_BYTES
-from patchecg_device.track import Track
+from patchecg_device.blocks.format import CLEAN, RAW
+from patchecg_device.track import Track, new_tag
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -103,7 +101,7 @@ class Recorder:
         self._flushed_s = self._source.clock.seconds
         self._written = 0
         self.fault = None
-        tag = os.urandom(TAG_BYTES)
+        tag = new_tag()
         try:
             # Running out of room is never put to the test: after a failed write, littlefs saves nothing more.
             self._room = min(self._shelf.free_bytes(), _MOST_BYTES)

@@ -19,17 +19,18 @@ _LEAST_RETRY_S = 0.5
 _MOST_RETRY_S = 4.0
 _PATIENCE_S = 40.0
 _GREETING_PATIENCE_S = 8.0
-_URL_GREETING_PATIENCE_S = 25.0  # an emulated board starts slowly
+_URL_GREETING_PATIENCE_S = 50.0  # an emulated board takes 20 s to start
 _NUMBERS = 1 << 29
 
 _PROMPT = b"\n>>> "
 _LEAVE_RAW_REPL = b"\x02"
 _START_IF_INSTALLED = b"import patchecg_device, machine; machine.soft_reset()\r"
-_HEARD_BYTES = 512
+_REBOOTED = b"soft reboot"
+_HEARD_BYTES = 4096
 
 
 class Link:
-    """Sets the board's clock, and so proves that its firmware runs. That does not disturb a recording."""
+    """Makes sure that the firmware runs, and sets the board's clock. That does not disturb a recording."""
 
     def __init__(self, port: Port) -> None:
         self.port = port
@@ -41,6 +42,7 @@ class Link:
         self._retry_s = _LEAST_RETRY_S
         try:
             self._greet()
+            self.set_clock()
         except BaseException:
             port.close()
             raise
@@ -60,7 +62,7 @@ class Link:
         return self.ask("status")
 
     def set_clock(self) -> None:
-        self._insist(self._clock_command)
+        self._insist(lambda: ("clock", (self.port.date() - EPOCH) // timedelta(milliseconds=1)))
 
     def ask(self, verb: str, *arguments: object) -> dict[str, Any]:
         """Return the board's answer to a command."""
@@ -84,27 +86,24 @@ class Link:
         blocks, self._live = self._live, []
         return blocks
 
-    def _clock_command(self) -> tuple[Any, ...]:
-        return "clock", (self.port.date() - EPOCH) // timedelta(milliseconds=1)
-
     def _greet(self) -> None:
         """mpremote leaves a board at its REPL. If the firmware is installed there, it is started again."""
         name = self.port.name
-        deadline = self.port.seconds() + (_URL_GREETING_PATIENCE_S if "://" in name else _GREETING_PATIENCE_S)
-        started = False
+        patience_s = _URL_GREETING_PATIENCE_S if "://" in name else _GREETING_PATIENCE_S
+        deadline, wait_s, started = self.port.seconds() + patience_s, _LEAST_RETRY_S, False
         while self.port.seconds() < deadline:
-            self._number += 1
-            if self._attempt(self._clock_command(), 2 * _LEAST_RETRY_S):
-                self.set_clock()  # the first may have waited in a buffer while the board started
-                self.overheard()
+            if self._attempt(("ping",), wait_s):
                 return
+            wait_s = min(wait_s * 1.3, patience_s / 10)
             if started and b"ImportError" in self._heard:
                 raise BoardError(f"The board on {name} has no patchecg firmware. Install it with 'patchecg flash'.")
-            if _PROMPT not in self._heard:
-                self.port.write(_LEAVE_RAW_REPL)
-            elif not started:
-                self._heard, started = b"", True
+            if _PROMPT in self._heard and not started:
+                self._heard, deadline, started = b"", self.port.seconds() + 3 * patience_s, True
                 self.port.write(_START_IF_INSTALLED)
+            elif not started:
+                self.port.write(_LEAVE_RAW_REPL)
+            elif _PROMPT in self._heard.partition(_REBOOTED)[2]:
+                break
         if _PROMPT in self._heard:
             raise BoardError(f"The patchecg firmware on {name} does not start. Install it with 'patchecg flash'.")
         raise BoardError(

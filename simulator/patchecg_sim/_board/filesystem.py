@@ -36,7 +36,7 @@ class Volume(Protocol):
 
 
 class MemoryVolume:
-    """A Volume that keeps a file as it was last flushed. It stands for a card, and for littlefs where that is absent."""
+    """A Volume that keeps a file as last flushed. It stands for a card, and for littlefs where that is absent."""
 
     def __init__(self, size_bytes: int, busy: Busy) -> None:
         self.removed = False

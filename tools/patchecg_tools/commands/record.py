@@ -2,10 +2,6 @@
 
 import argparse
 import math
-import signal
-import threading
-from collections.abc import Iterator
-from contextlib import contextmanager
 from datetime import datetime
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -14,6 +10,7 @@ from patchecg import BoardError, OutputError
 from patchecg_tools.console import describe, progress, say, show, show_json, warn
 from patchecg_tools.inputs import FORMATS_HELP, add_beats_option, add_output_options
 from patchecg_tools.ports import add_port_option, connect, played_files
+from patchecg_tools.signals import stop_signals
 
 if TYPE_CHECKING:
     from patchecg import Recording
@@ -81,7 +78,7 @@ def _capture(args: argparse.Namespace, spool: Path) -> tuple["Recording", BoardE
     from patchecg._link.stream import Stream
 
     trouble = None
-    with connect(args) as link, _stop_signals() as stopping, progress("recording") as update:
+    with connect(args) as link, stop_signals() as stopping, progress("recording") as update:
         if fault := link.status()["fault"]:
             warn(f"The board says: {fault}")
         stream = Stream(link)
@@ -102,28 +99,3 @@ def _capture(args: argparse.Namespace, spool: Path) -> tuple["Recording", BoardE
     except BoardError as error:
         spool.unlink()
         raise trouble or error from None
-
-
-@contextmanager
-def _stop_signals() -> Iterator[threading.Event]:
-    """Turn Ctrl-C, a closed terminal or a polite kill into an event, so that no block is torn. A second one acts."""
-    stopping = threading.Event()
-    names = ("SIGINT", "SIGTERM", "SIGHUP") if threading.current_thread() is threading.main_thread() else ()
-    numbers = [getattr(signal, name) for name in names if hasattr(signal, name)]
-    ignored = [number for number in numbers[1:] if signal.getsignal(number) is signal.SIG_IGN]  # as under nohup
-    before = {number: signal.getsignal(number) for number in numbers if number not in ignored}
-
-    def restore() -> None:
-        for number, handler in before.items():
-            signal.signal(number, handler)
-
-    def stop(*_: object) -> None:
-        stopping.set()
-        restore()
-
-    for number in before:
-        signal.signal(number, stop)
-    try:
-        yield stopping
-    finally:
-        restore()

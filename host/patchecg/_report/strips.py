@@ -69,8 +69,9 @@ def draw_strip(study: Study, start_s: float, seconds: float = STRIP_S) -> Figure
     _draw_beats(axes, study, part, start_s, lower.height_mm + SQUARE_MM / 2)
     _draw_spans(axes, study, start_s, start_s + seconds, height_mm)
     for at_s in study.clock.ticks(start_s, start_s + seconds - 1.9, 1):
-        axes.plot([_x_mm(at_s, start_s)] * 2, [0, -1], color=MUTED, linewidth=0.5)
-        axes.text(_x_mm(at_s, start_s), -1.6, study.clock.label(at_s), ha="center", va="top", size=7, color=MUTED)
+        tick_mm = float(_x_mm(at_s, start_s))
+        axes.plot([tick_mm, tick_mm], [0, -1], color=MUTED, linewidth=0.5)
+        axes.text(tick_mm, -1.6, study.clock.label(at_s), ha="center", va="top", size=7, color=MUTED)
     scale = f"{gain:g} mm/mV" if study.calibrated else "height not calibrated"
     weight = "normal" if study.calibrated and gain == MM_PER_MV else "bold"
     axes.text(width_mm - 0.5, -1.6, f"{MM_PER_S} mm/s, {scale}", ha="right", va="top", size=7, weight=weight)

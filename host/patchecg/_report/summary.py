@@ -42,9 +42,10 @@ def heading(study: Study, name: str, doubts: tuple[str, ...]) -> Element:
 def rhythm_section(study: Study) -> Iterator[Element]:
     rhythm, clock = study.rhythm, study.clock
     yield tag("h2", "Rhythm")
+    none: tuple[float | None, str] = (None, "")
     extremes = [(rate_bpm, f"at {clock.moment(place.start_s)}") for rate_bpm, place in rate_extremes(study)]
-    slowest, fastest = extremes or [(None, "")] * 2
-    pause = (rhythm.pause.seconds, f"at {clock.moment(rhythm.pause.start_s)}") if rhythm.pause else (None, "")
+    slowest, fastest = extremes or (none, none)
+    pause = (rhythm.pause.seconds, f"at {clock.moment(rhythm.pause.start_s)}") if rhythm.pause else none
     yield tag(
         "dl.figures",
         _figure("Mean heart rate", study.cleaned.mean_hr_bpm(), f"{len(study.beats_s):,} beats", "bpm"),

@@ -1,0 +1,128 @@
+import re
+from dataclasses import replace
+from datetime import datetime
+from xml.etree import ElementTree
+
+import matplotlib
+import numpy as np
+import pytest
+
+from patchecg import Channel, Recording, Span
+from patchecg._report.charts import measure_spectra
+from patchecg._report.clock import Clock, duration
+from patchecg._report.highlights import find_highlights
+from patchecg._report.strips import STRIP_S, draw_strip
+from patchecg._report.study import Study
+from patchecg._report.style import render, thinned
+from patchecg_sim import Patient
+
+MM_PER_POINT = 25.4 / 72
+
+
+def study_of(patient, unit="mV", spans=()):
+    channels = Channel("ECG", patient.clean, patient.fs, unit), Channel("ECG raw", patient.ecg, patient.fs, unit, "raw")
+    return Study(Recording(channels, patient.beats, spans))
+
+
+def square_pulse(height, unit="mV"):
+    """The SVG of a strip that is flat but for a pulse from 2 s to 3 s."""
+    samples = np.zeros(2500)
+    samples[500:751] = height
+    channels = Channel("ECG", samples, 250, unit), Channel("ECG raw", samples + 300, 250, unit, "raw")
+    return ElementTree.fromstring(render(lambda: draw_strip(Study(Recording(channels)), 0)))
+
+
+def corners_mm(svg, name):
+    path = svg.find(f".//*[@id='{name}']/{{*}}path").get("d")
+    return MM_PER_POINT * np.array(re.findall(r"[\d.]+", path), float).reshape(-1, 2)
+
+
+@pytest.mark.parametrize("trace", ["before", "after"])
+def test_a_second_is_25_mm_and_a_millivolt_10_mm(trace):
+    svg = square_pulse(1.0)
+    x_mm, y_mm = corners_mm(svg, trace).T
+    assert np.ptp(y_mm) == pytest.approx(10, abs=0.01)
+    assert np.ptp(x_mm[y_mm < y_mm.min() + 0.01]) == pytest.approx(25, abs=0.01)
+    assert float(svg.get("width").removesuffix("pt")) * MM_PER_POINT == pytest.approx(185)
+    assert "25 mm/s, 10 mm/mV" in "".join(svg.itertext())
+
+
+def test_a_tall_trace_is_drawn_at_half_gain_and_says_so():
+    svg = square_pulse(8.0)
+    assert np.ptp(corners_mm(svg, "after")[:, 1]) == pytest.approx(40, abs=0.01)
+    assert "25 mm/s, 5 mm/mV" in "".join(svg.itertext())
+
+
+def test_counts_are_not_passed_off_as_millivolts():
+    words = "".join(square_pulse(700, "counts").itertext())
+    assert "not calibrated" in words
+    assert "mV" not in words
+
+
+def test_a_users_matplotlib_settings_change_nothing():
+    usual = ElementTree.tostring(square_pulse(1.0))
+    with matplotlib.rc_context({"savefig.bbox": "tight", "text.usetex": True, "figure.facecolor": "black"}):
+        assert ElementTree.tostring(square_pulse(1.0)) == usual
+
+
+def test_beat_marks_stand_over_the_r_peaks():
+    patient = Patient(seconds=20)
+    svg = ElementTree.fromstring(render(lambda: draw_strip(study_of(patient), 5)))
+    marks_mm = [float(use.get("x")) * MM_PER_POINT for use in svg.iterfind(".//*[@id='normal-beats']//{*}use")]
+    times_s = patient.beats / patient.fs - 5
+    assert marks_mm == pytest.approx(10 + 25 * times_s[(times_s >= 0) & (times_s < STRIP_S)], abs=0.01)
+
+
+def test_thinning_keeps_a_one_sample_spike():
+    values = np.zeros(100_000)
+    values[[777, 55_555]] = 3, -2
+    _, kept = thinned(np.arange(len(values)) / 1000, values)
+    assert (len(kept), kept.max(), kept.min()) == (4000, 3, -2)
+
+
+def test_the_spectra_hold_the_power_of_the_hum():
+    hz, before, after = measure_spectra(study_of(Patient(seconds=60, hum_mv=0.2)))
+    band = abs(hz - 50) < 1
+    assert (before - after)[band].sum() * (hz[1] - hz[0]) == pytest.approx(0.2**2 / 2, rel=0.02)
+
+
+@pytest.mark.parametrize("pause", [(30, 33), (30, 42), (30, 90)])
+def test_both_ends_of_the_longest_pause_are_on_paper(pause):
+    study = study_of(Patient(seconds=120, pauses=(pause,)))
+    (rows_s,) = [each.rows_s for each in find_highlights(study) if "longest pause" in each.title.lower()]
+    for end_s in study.rhythm.pause:
+        assert any(row_s <= end_s <= row_s + STRIP_S for row_s in rows_s)
+    assert len(rows_s) <= 3
+
+
+def test_what_is_left_out_as_noisy_is_still_shown():
+    study = study_of(Patient(seconds=120), spans=(Span(10, 12, "noisy"), Span(50, 80, "noisy")))
+    (shown,) = [each for each in find_highlights(study) if "noisy, 30 s" in each.title]
+    assert shown.rows_s[0] == pytest.approx(49)
+
+
+def test_the_typical_stretch_is_usable():
+    study = study_of(Patient(seconds=120, wander_mv=0.3))
+    study = Study(replace(study.cleaned, spans=(Span(0, 100, "noisy"),)))
+    assert find_highlights(study)[0].rows_s[0] >= 100
+
+
+@pytest.mark.parametrize(
+    ("clock", "at_s", "label"),
+    [
+        (Clock(None, 90), 65.9, "1:05"),
+        (Clock(None, 200_000), 90_061, "25:01:01"),
+        (Clock(datetime(2026, 1, 1, 23, 59, 30), 90), 45, "00:00:15"),
+        (Clock(datetime(2026, 1, 1, 12), 200_000), 50_000, "01:53:20 on day 2"),
+    ],
+)
+def test_moments_read_by_the_clock_only_if_the_start_is_known(clock, at_s, label):
+    assert clock.moment(at_s) == label
+
+
+@pytest.mark.parametrize(
+    ("seconds", "words"),
+    [(0, "0 s"), (0.048, "48 ms"), (7.54, "7.5 s"), (59.99, "1 min"), (200, "3 min 20 s"), (86_399, "24 h")],
+)
+def test_durations(seconds, words):
+    assert duration(seconds) == words

@@ -1,0 +1,184 @@
+import re
+from datetime import datetime
+
+import numpy as np
+import pytest
+
+import patchecg
+from patchecg import Channel, Recording, Span
+from patchecg._chain.clean import clean_traced
+from patchecg._chain.options import check_options
+from patchecg._chain.trace import Trace
+from patchecg._report.page import report_page
+from patchecg._report.study import Study
+from patchecg_sim import Patient
+from patchecg_tools.cli import main
+
+PATIENT = Patient(seconds=90, ectopic_share=0.04, wander_mv=0.3, hum_mv=0.15, muscle_mv=0.04, lead_off=((50.3, 56),))
+PIXELS_PER_MM = 96 / 25.4
+
+
+def page_of(recording, name="a.edf"):
+    cleaned, trace = clean_traced(recording, check_options("auto", (), ()))
+    return report_page(Study(cleaned), trace, name).decode()
+
+
+def words_of(html):
+    return re.sub(r"\s+", " ", re.sub(r"<style>.*?</style>|<[^>]*>", " ", html, flags=re.DOTALL))
+
+
+def pictures_of(html):
+    return re.findall(r'<img [^>]*alt="([^"]*)"', html)
+
+
+@pytest.fixture(scope="module")
+def report(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("report")
+    samples = PATIENT.ecg.copy()
+    samples[PATIENT.beats[10] + 100 :][:10] = np.nan
+    samples[7500:8000] = np.nan
+    recording = Recording(
+        (Channel("ECG", samples, 250),), spans=PATIENT.recording().spans, start=datetime(2026, 3, 4, 9)
+    )
+    patchecg.write(recording, folder / "in.edf")
+    assert main(["report", str(folder / "in.edf"), "-o", str(folder / "out.html")]) == 0
+    return folder / "out.html"
+
+
+def test_the_page_loads_nothing_and_shows_every_figure(page, report):
+    requests, complaints = [], []
+    page.on("request", lambda request: requests.append(request.url))
+    page.on("console", lambda message: complaints.append(message.text))
+    page.goto(report.as_uri())
+
+    assert [url for url in requests if not url.startswith("data:")] == [report.as_uri()]
+    assert complaints == []
+    assert page.evaluate("[...document.images].every((image) => image.naturalWidth > 0)")
+    pictures = " | ".join(pictures_of(report.read_text()))
+    for part in ("timeline", "ECG paper", "spectrum", "Where each step ran", "Repaired", "Mains", "wander", "EMD"):
+        assert part in pictures
+
+
+def test_the_figures_are_the_patients(page, report):
+    page.goto(report.as_uri())
+    figures = {
+        each.locator("dt").inner_text(): each.locator("b").inner_text() for each in page.locator(".figures div").all()
+    }
+    sinus = ~np.isin(PATIENT.beats, PATIENT.ectopic_beats)
+    rr_ms = 4 * np.diff(PATIENT.beats)
+
+    assert float(figures["Mean heart rate"]) == pytest.approx(70, abs=1)
+    assert float(figures["Longest pause"]) == pytest.approx(rr_ms[rr_ms < 2000].max() / 1000, abs=0.02)
+    assert float(figures["SDNN"]) == pytest.approx(rr_ms[sinus[1:] & sinus[:-1] & (rr_ms < 2000)].std(), rel=0.1)
+    rows = {cells[0]: cells[1] for cells in (row.split("\t") for row in page.locator("tbody tr").all_inner_texts())}
+    assert (rows["Repaired"], rows["Lead off"], rows["Missing"]) == ("40 ms", "5.7 s", "2 s")
+    assert "2026-03-04 09:00:00" in page.inner_text("header")
+
+
+def test_on_a_phone_only_the_strips_scroll_sideways(page, report):
+    page.set_viewport_size({"width": 360, "height": 700})
+    page.goto(report.as_uri())
+    assert page.evaluate("document.documentElement.scrollWidth") == 360
+    assert page.locator(".paper img").first.bounding_box()["width"] == pytest.approx(185 * PIXELS_PER_MM, abs=0.5)
+    shrinkage = page.eval_on_selector_all("picture img", "(all) => all.map((each) => each.width / each.naturalWidth)")
+    assert min(shrinkage) > 0.9
+
+
+def test_in_print_the_strips_are_true_to_scale(page, report):
+    page.set_viewport_size({"width": round((210 - 2 * 12) * PIXELS_PER_MM), "height": 1000})
+    page.emulate_media(media="print")
+    page.goto(report.as_uri())
+    for strip in page.locator(".paper img").all():
+        assert strip.bounding_box()["width"] == pytest.approx(185 * PIXELS_PER_MM, abs=0.1)
+    # Anything wider than the sheet would make the browser shrink it all.
+    assert page.evaluate("document.documentElement.scrollWidth <= innerWidth")
+    assert 3 <= len(re.findall(rb"/Type\s*/Page\b", page.pdf(format="A4"))) <= 7
+
+
+def test_text_from_the_input_stays_text(page, tmp_path):
+    name = "</title><img src=x onerror=alert(1)> $\\frac{$ 심전도 &amp;"
+    patient = Patient(seconds=12, hum_mv=0.2)
+    html = page_of(Recording((Channel(name, patient.ecg, 250, unit="<i>$x^$"),)), name + "\u202e\udcff")
+    (tmp_path / "a.html").write_text(html, encoding="utf-8")
+    page.goto((tmp_path / "a.html").as_uri())
+
+    assert page.locator("img[onerror], i, script").count() == 0
+    assert page.title() == f"ECG report: {name}\ufffd\ufffd"
+    assert f"{name}, 250 Hz, <i>$x^$" in page.inner_text("header")
+    assert name in page.inner_text("#cleaning")
+
+
+def test_ica_components_and_the_heartbeat_in_eeg_are_shown():
+    patient, rng = Patient(seconds=60), np.random.default_rng(0)
+    motion = np.convolve(rng.standard_normal(15_000), np.hanning(60), "same") / 6
+    second = Patient(seconds=60, qrs_mv=0.5, t_wave=-0.6).clean
+    eeg = np.convolve(rng.standard_normal(15_000), np.hanning(12), "same") * 4 + 60 * patient.clean
+    channels = (
+        Channel("I", patient.ecg + motion, 250),
+        Channel("II", second + 0.6 * motion + 0.005 * rng.standard_normal(15_000), 250),
+        Channel("Motion", motion, 250, role="reference"),
+        Channel("C3", eeg, 250, "uV", "eeg"),
+        *(Channel(f"Aux {number}", np.zeros(60), 1, "counts", "other") for number in range(200)),
+    )
+    html = page_of(Recording(channels))
+    pictures = " | ".join(pictures_of(html))
+    assert "(ICA)" in pictures
+    assert "heartbeat in EEG" in pictures
+    assert "Aux 4 and 195 more" in words_of(html)
+
+
+@pytest.mark.parametrize(
+    ("samples", "fs", "unit", "expected"),
+    [
+        (np.zeros(5000), 250, "mV", "No beats were found."),
+        (np.full(5000, np.nan), 250, "mV", "too little usable signal for a spectrum"),
+        (Patient(seconds=1.2).ecg, 250, "mV", "SDNN –"),
+        (Patient(seconds=20, fs=130.5).ecg * 200 + 512, 130.5, "counts", "gain is unknown"),
+        (Patient(seconds=40, pauses=((15, 25),)).ecg, 250, "mV", r"no beat for 1\d\.?\d? s|Longest pause 1\d\.\d\d s"),
+    ],
+    ids=["flat", "missing", "short", "counts", "pause"],
+)
+def test_poor_inputs_get_an_honest_page(samples, fs, unit, expected):
+    words = words_of(page_of(Recording((Channel("ECG", samples, fs, unit),))))
+    assert re.search(expected, words)
+    assert "Start Unknown" in words
+    assert not re.search(r"\b(nan|inf|None)\b", words)
+
+
+def test_a_day_with_thousands_of_spans_stays_under_10_mb():
+    minute = Patient(seconds=60, fs=100, ectopic_share=0.05, muscle_mv=0.1)
+    channels = (
+        Channel("ECG", np.tile(minute.clean, 1440), 100),
+        Channel("ECG raw", np.tile(minute.ecg, 1440), 100, role="raw"),
+    )
+    beats = (minute.beats + 6000 * np.arange(1440)[:, None]).ravel()
+    spans = [Span(at_s, at_s + 1, "noisy") for at_s in range(0, 86_400, 17)]
+    html = report_page(Study(Recording(channels, beats, spans)), Trace.begin(86_400), "day.edf")
+    assert len(html) < 10e6
+    assert f"{len(beats):,} beats" in words_of(html.decode())
+
+
+def test_an_existing_page_is_replaced_only_with_force(report, tmp_path, capsys):
+    source, target = str(report.with_name("in.edf")), tmp_path / "mine.html"
+    target.write_text("mine")
+    assert main(["report", source, "-o", str(target)]) == 1
+    assert "--force" in capsys.readouterr().err
+    assert target.read_text() == "mine"
+    assert main(["report", source, "-o", str(target), "--force", "--skip", "emd"]) == 0
+    assert "skipped" in words_of(target.read_text())
+
+
+def test_a_warning_on_reading_reaches_the_page_without_the_folders_name(report, tmp_path, capsys):
+    (tmp_path / "cut.edf").write_bytes(report.with_name("in.edf").read_bytes()[:12_000])
+    assert main(["report", str(tmp_path / "cut.edf"), "-o", str(tmp_path / "cut.html")]) == 0
+    assert "warning" in capsys.readouterr().err
+    html = (tmp_path / "cut.html").read_text()
+    assert re.search(r'class="alert">[^<]*cut\.edf', html)
+    assert tmp_path.name not in html
+
+
+@pytest.mark.parametrize(("source", "target"), [("absent.edf", "a.html"), ("in.edf", "a.pdf"), ("in.edf", "no/a.html")])
+def test_a_failure_leaves_nothing_behind(report, tmp_path, capsys, source, target):
+    assert main(["report", str(report.with_name(source)), "-o", str(tmp_path / target)]) == 1
+    assert capsys.readouterr().err.startswith("patchecg: ")
+    assert list(tmp_path.iterdir()) == []

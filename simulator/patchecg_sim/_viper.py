@@ -47,6 +47,13 @@ class _SignExtend(_Rewrite):
             if isinstance(node, ast.Assign) and self._is_pointer(node.value):
                 self._pointers.update(map(ast.unparse, node.targets))
 
+    def visit_Assign(self, node: ast.Assign) -> ast.AST:
+        """``ast.unparse`` would bracket the right side of ``a, b = x, y``, and viper would then build a tuple."""
+        self.generic_visit(node)
+        if isinstance(node.value, ast.Tuple) and isinstance(node.targets[0], ast.Tuple):
+            node.value = ast.Name(", ".join(map(ast.unparse, node.value.elts)))
+        return node
+
     def _is_pointer(self, node: ast.expr) -> bool:
         if isinstance(node, ast.Call):
             return ast.unparse(node.func) == "ptr32"

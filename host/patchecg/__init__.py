@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from patchecg._dsp.heartbeat import remove_heartbeat
     from patchecg._dsp.ica import ica_separate
     from patchecg._dsp.mains import remove_mains
+    from patchecg._dsp.quality import signal_quality
     from patchecg._files.read import read
     from patchecg._files.write import write
     from patchecg._recording import Channel, Recording, Span
@@ -38,6 +39,7 @@ else:
             "remove_baseline": "_dsp.baseline",
             "remove_heartbeat": "_dsp.heartbeat",
             "remove_mains": "_dsp.mains",
+            "signal_quality": "_dsp.quality",
             "write": "_files.write",
         },
     )
@@ -63,6 +65,7 @@ __all__ = [
     "remove_baseline",
     "remove_heartbeat",
     "remove_mains",
+    "signal_quality",
     "write",
 ]
 

@@ -7,7 +7,6 @@ import numpy as np
 
 from patchecg import InputError
 from patchecg._checks import Indices, Mask, Signal
-from patchecg._dsp.smoothing import bridge, resample
 
 DOWNLOAD = (
     "python -c \"import wfdb; wfdb.dl_database('mitdb', 'FOLDER/mitdb'); wfdb.dl_database('nstdb', 'FOLDER/nstdb')\""
@@ -24,10 +23,6 @@ class Labelled(NamedTuple):
     labels: np.ndarray
     scored: Mask  # false in ventricular flutter, which has no beat labels
 
-    def first(self, samples: int) -> "Labelled":
-        kept = self.beats < samples
-        return Labelled(self.name, self.leads[:, :samples], self.beats[kept], self.labels[kept], self.scored[:samples])
-
 
 def labelled_paths(folder: Path) -> list[Path]:
     """Return the records with beat labels in ``folder``/mitdb, or else in ``folder`` itself."""
@@ -38,10 +33,12 @@ def labelled_paths(folder: Path) -> list[Path]:
     raise InputError(f"{folder} holds no WFDB records with .atr labels. Download some with: {DOWNLOAD}")
 
 
-def read_labelled(path: Path, fs: float) -> Labelled:
+def read_labelled(path: Path, fs: float, seconds: float | None = None) -> Labelled:
+    """Read a record at the rate ``fs``: whole, or at most its first ``seconds``."""
     import wfdb
 
     leads, old_fs = _read_leads(path, fs)
+    leads = leads[:, : None if seconds is None else round(seconds * fs)]
     try:
         notes = wfdb.rdann(str(path.absolute()), "atr")
     except (ValueError, IndexError) as error:
@@ -65,6 +62,8 @@ def read_noise(folder: Path, kind: str, fs: float) -> Signal:
 
 def _read_leads(path: Path, fs: float) -> tuple[Signal, float]:
     import wfdb
+
+    from patchecg._dsp.smoothing import bridge, resample
 
     try:
         record = wfdb.rdrecord(str(path.absolute()))

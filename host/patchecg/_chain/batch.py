@@ -20,7 +20,7 @@ from patchecg._errors import InputError, PatchecgError, PatchecgWarning
 from patchecg._files.output import check_output
 from patchecg._files.paths import PathLike, local_path
 from patchecg._files.read import read
-from patchecg._files.write import write
+from patchecg._files.write import write, write_beats
 from patchecg._recording import RAW_SUFFIX, Recording
 
 Result = dict[str, Any]
@@ -97,7 +97,7 @@ def run_jobs(jobs: list[Job], executor: Executor | None, progress: Progress | No
 
 
 def run_job(job: Job, progress: Progress | None = None) -> Result:
-    with _doubts() as doubts:
+    with collect_doubts() as doubts:
         result = _attempt(job, lambda: _clean_file(job, progress))
     return {**result, "warnings": doubts}
 
@@ -116,8 +116,6 @@ def _clean_file(job: Job, progress: Progress | None) -> Result:
     del recording
     write(cleaned, job.target, force=job.force)
     if job.beats_table:
-        from patchecg import write_beats
-
         write_beats(cleaned, job.beats_table, force=job.force)
     return {
         "input": str(job.source),
@@ -153,7 +151,7 @@ def _attempt(job: Job, action: Callable[[], Result]) -> Result:
 
 
 @contextlib.contextmanager
-def _doubts() -> Iterator[list[str]]:
+def collect_doubts() -> Iterator[list[str]]:
     """Collect our warnings. The filters are global, so on any thread but the main one they go their usual way."""
     doubts: list[str] = []
     if threading.current_thread() is not threading.main_thread():

@@ -1,6 +1,7 @@
 """``patchecg.clean``: the steps in their order."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
 from dataclasses import replace
 
 from patchecg._chain import marks, steps
@@ -8,24 +9,25 @@ from patchecg._chain.options import Options, check_options
 from patchecg._chain.sources import uncleaned
 from patchecg._chain.trace import Step, Trace
 from patchecg._chain.work import Work
+from patchecg._dsp.blockwise import watching
 from patchecg._dsp.mains import MainsChoice
 from patchecg._recording import Recording
 
 Progress = Callable[[float, float], None]
 
-# Each step with its name and its rough share of the time. ICA comes before the baseline step, which follows
+# Each step with its name and its rough percentage of the time. ICA comes before the baseline step, which follows
 # the beats and so would not treat all channels alike.
-_CHAIN: tuple[tuple[str, Callable[[Work], str | None], float], ...] = (
+_CHAIN: tuple[tuple[str, Callable[[Work], str | None], int], ...] = (
     ("gaps", marks.hide_gaps, 0),
-    ("repair", steps.repair, 0.01),
-    ("dead", marks.hide_dead, 0.01),
-    ("mains", steps.mains, 0.08),
-    ("ica", steps.ica, 0.02),
-    ("beats", marks.beats, 0.2),
-    ("baseline", steps.baseline, 0.08),
-    ("emd", steps.emd, 0.57),
-    ("quality", marks.judge, 0.02),
-    ("heartbeat", steps.heartbeat, 0.01),
+    ("repair", steps.repair, 1),
+    ("dead", marks.hide_dead, 1),
+    ("mains", steps.mains, 8),
+    ("ica", steps.ica, 2),
+    ("beats", marks.beats, 20),
+    ("baseline", steps.baseline, 8),
+    ("emd", steps.emd, 57),
+    ("quality", marks.judge, 2),
+    ("heartbeat", steps.heartbeat, 1),
 )
 
 
@@ -61,23 +63,40 @@ def clean(
     return clean_traced(recording, check_options(mains_hz, skip, published), progress)[0]
 
 
-def clean_traced(
-    recording: Recording, options: Options, progress: Progress | None = None, excerpt_s: float | None = None
-) -> tuple[Recording, Trace]:
-    """Clean, and also return what each step removed; ``excerpt_s`` sets where the excerpts of that start."""
+def clean_traced(recording: Recording, options: Options, progress: Progress | None = None) -> tuple[Recording, Trace]:
+    """Clean, and also return what each step removed."""
     source, raw = uncleaned(recording)
-    channels = {channel.name: channel for channel in source.channels}
-    work = Work(channels, list(source.spans), options, Trace.begin(source.seconds, excerpt_s))
-    done = 0.0
+    work = Work({each.name: each for each in source.channels}, list(source.spans), options, Trace.begin(source.seconds))
+    meter = _Meter(work, source.seconds, progress)
     for name, run, share in _CHAIN:
         work.changes = []
-        if sentence := f"The {name} step was skipped." if name in options.skip else run(work):
+        with meter.step(share):
+            sentence = f"The {name} step was skipped." if name in options.skip else run(work)
+        if sentence:
             work.trace.steps.append(Step(name, sentence, tuple(work.changes)))
-        done += share
-        if progress:
-            progress(round(done, 6) * source.seconds, source.seconds)
     main = work.main.name
     spans = {replace(span, channel="") if span.channel == main else span for span in work.spans}
     sentences = tuple(step.sentence for step in work.trace.steps)
     cleaned = Recording((*work.channels.values(), *raw), work.detection.beats, tuple(spans), source.start, sentences)
     return cleaned, work.trace
+
+
+class _Meter:
+    """Turns the steps' passes over the channels into one rising figure."""
+
+    def __init__(self, work: Work, seconds: float, progress: Progress | None) -> None:
+        self._work, self._seconds, self._progress = work, seconds, progress
+        self._leads = max(len(work.names("ecg")), 1)
+        self._done = self._shown = 0.0
+
+    @contextmanager
+    def step(self, share: int) -> Iterator[None]:
+        with watching(lambda part: self._show(share * min((len(self._work.changes) + part) / self._leads, 1))):
+            yield
+        self._done += share
+        self._show(0)
+
+    def _show(self, extra: float) -> None:
+        self._shown = max(self._shown, self._done + extra)
+        if self._progress:
+            self._progress(self._shown / 100 * self._seconds, self._seconds)

@@ -14,6 +14,7 @@ from patchecg._runs import runs
 _HIDES_A_PEAK_S = 0.04  # a repair this long is the model's guess at a QRS, not a record of one
 _HIDES_A_BEAT_S = 0.02
 _LONG_INTERVAL = 1.4
+_USUAL_QRS_MV = 0.5
 
 
 def hide_gaps(work: Work) -> None:
@@ -48,7 +49,7 @@ def beats(work: Work) -> None:
 def judge(work: Work) -> str:
     """Score the cleaned main ECG, mark what is unusable, and keep only the sure beats there."""
     main = work.main
-    verdict = quality.assess(main.samples, main.fs, work.detection)
+    verdict = quality.assess(main.samples, main.fs, work.detection, _USUAL_QRS_MV if main.unit == "mV" else 0)
     work.trace.quality, work.detection = verdict.scores, work.detection.keep(verdict.trusted)
     work.spans += spans_of(verdict.noisy & ~work.marked(main.name, "noisy"), main.fs, "noisy", main.name)
     for name, channel in list(work.channels.items()):

@@ -5,6 +5,11 @@ import numpy as np
 from patchecg._chain.work import Work
 from patchecg._dsp import ar
 from patchecg._dsp.baseline import subtract_baseline
+from patchecg._dsp.denoise import denoise
+from patchecg._dsp.emd_published import drop_first_imf
+from patchecg._dsp.heartbeat import subtract_heartbeat
+from patchecg._dsp.heartbeat_published import interpolate_qrs
+from patchecg._dsp.ica_clean import remove_artefacts
 from patchecg._dsp.mains import subtract_hum
 from patchecg._recording import spans_of
 from patchecg._runs import runs
@@ -47,18 +52,17 @@ def mains(work: Work) -> str:
 
 
 def ica(work: Work) -> str | None:
-    from patchecg._dsp.ica_clean import remove_artefacts
-
     shape = work.main.fs, len(work.main.samples)
     names = work.names("ecg", "reference")
     names = [name for name in names if (work.channels[name].fs, len(work.channels[name].samples)) == shape]
     if len(names) < 2:
         return None
-    is_ecg = np.array([work.channels[name].role == "ecg" for name in names])
+    is_ecg = [work.channels[name].role == "ecg" for name in names]
     result = remove_artefacts(np.array([work.channels[name].samples for name in names]), work.main.fs, is_ecg)
     if not result.changed.any():
         return f"ICA on {listed(names)} found no component that is clearly not cardiac, and changed nothing."
-    parts = [work.update(name, row) for name, row, ecg in zip(names, result.samples, is_ecg, strict=True) if ecg]
+    sizes = [work.update(name, row) for name, row in zip(names, result.samples, strict=True)]
+    parts = [size for size, change in zip(sizes, work.changes, strict=True) if change.removed_rms.any()]
     return (
         f"ICA on {listed(names)} removed up to {counted(result.components, 'component')} from {listed(parts)}, "
         f"over {result.changed.mean():.0%} of the time."
@@ -74,8 +78,6 @@ def baseline(work: Work) -> str | None:
 
 
 def emd(work: Work) -> str | None:
-    from patchecg._dsp.denoise import denoise, drop_first_imf
-
     parts, names = [], work.names("ecg")
     for name in names:
         if "emd" in work.options.published:
@@ -95,9 +97,6 @@ def heartbeat(work: Work) -> str | None:
     names = work.names("eeg", "eog")
     if not names:
         return None
-    from patchecg._dsp.heartbeat import subtract_heartbeat
-    from patchecg._dsp.heartbeat_published import interpolate_qrs
-
     published = "heartbeat" in work.options.published
     remove = interpolate_qrs if published else subtract_heartbeat
     parts, untouched = [], []

@@ -8,12 +8,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from patchecg._checks import Signal
-from patchecg._dsp.blockwise import blocks
-from patchecg._recording import Channel, Recording
+from patchecg._recording import Channel
 
 EXCERPT_S = 10.0
 _EXCERPTS = 12
 _MOST_BINS = 3000
+_CHUNK = 1 << 18
 
 
 class Excerpt(NamedTuple):
@@ -31,7 +31,7 @@ class Change:
     removed_rms
         The RMS of what it took away, in each ``Trace.bin_s``; 0 where it left the samples alone.
     excerpts
-        The channel before and after the step, from each of ``Trace.starts_s``.
+        The channel before and after the step, from each of ``Trace.starts_s``, and last from where the step did most.
     """
 
     channel: str
@@ -60,36 +60,27 @@ class Trace:
     quality: Signal = field(default_factory=lambda: np.empty(0))
 
     @classmethod
-    def begin(cls, seconds: float, excerpt_s: float | None = None) -> "Trace":
-        """Plan for excerpts spread over the recording, since which are usable is not yet known, or for one alone."""
+    def begin(cls, seconds: float) -> "Trace":
+        """Plan for excerpts spread over the recording, since which are usable is not yet known."""
         last_s = max(math.floor(seconds - EXCERPT_S), 0)
         count = min(_EXCERPTS, last_s // round(EXCERPT_S) + 1)
         starts_s = np.floor((np.arange(count) + 0.5) * last_s / count).tolist()
-        chosen = starts_s if excerpt_s is None else [min(max(excerpt_s, 0), max(seconds - EXCERPT_S, 0))]
-        return cls(float(max(math.ceil(seconds / _MOST_BINS), 1)), tuple(chosen))
+        return cls(float(max(math.ceil(seconds / _MOST_BINS), 1)), tuple(starts_s))
 
-    def change(self, before: Channel, after: Signal) -> Change:
+    def change(self, before: Channel, after: Signal, sibling: Change | None) -> Change:
+        """Describe a change. Its excerpts start with those of ``sibling``, an earlier change of the same step."""
         x, fs = before.samples, before.fs
         power = np.zeros(math.floor(max(len(x) - 1, 0) / (self.bin_s * fs)) + 1)
         counts = np.zeros(len(power))
-        for start, stop, _ in blocks(len(x), 1 << 18, 0):
-            removed = x[start:stop] - after[start:stop]
+        for start in range(0, len(x), _CHUNK):
+            removed = x[start : start + _CHUNK] - after[start : start + _CHUNK]
             known = np.flatnonzero(~np.isnan(removed))
             bins = ((start + known) / (self.bin_s * fs)).astype(int)
             power += np.bincount(bins, removed[known] ** 2, len(power))
             counts += np.bincount(bins, minlength=len(power))
-        parts = [slice(round(start_s * fs), round((start_s + EXCERPT_S) * fs)) for start_s in self.starts_s]
+        busiest_s = (int(np.argmax(power)) + 0.5) * self.bin_s - EXCERPT_S / 2
+        busiest_s = max(math.floor(min(busiest_s, len(x) / fs - EXCERPT_S)), 0)
+        starts_s = (*self.starts_s, sibling.excerpts[-1].start_s if sibling else busiest_s)
+        parts = [slice(first := round(start_s * fs), first + round(EXCERPT_S * fs)) for start_s in starts_s]
         excerpts = tuple(Excerpt(part.start / fs, x[part].copy(), after[part].copy()) for part in parts)
         return Change(before.name, fs, before.unit, np.sqrt(power / np.maximum(counts, 1)).astype(np.float32), excerpts)
-
-    def best_excerpt(self, cleaned: Recording) -> int:
-        """Return the index of the most usable excerpt; of equals, the one that most steps changed."""
-        unusable = cleaned.unusable()
-
-        def merit(index: int) -> tuple[float, int]:
-            start_s = self.starts_s[index]
-            share = unusable[round(start_s * cleaned.fs) : round((start_s + EXCERPT_S) * cleaned.fs)].mean()
-            excerpts = [change.excerpts[index] for step in self.steps for change in step.changes]
-            return -share, sum(not np.array_equal(each.before, each.after, equal_nan=True) for each in excerpts)
-
-        return max(range(len(self.starts_s)), key=merit)

@@ -60,7 +60,7 @@ class Work:
 
     def update(self, name: str, samples: Signal) -> str:
         """Take a step's result for a channel, and return the size of what it removed in words."""
-        change = self.trace.change(self.channels[name], samples)
+        change = self.trace.change(self.channels[name], samples, self.changes[0] if self.changes else None)
         self.changes.append(change)
         self.channels[name] = replace(self.channels[name], samples=samples)
         rms = math.sqrt(np.mean(np.square(change.removed_rms, dtype=np.float64)))

@@ -22,20 +22,23 @@ from patchecg._dsp.smoothing import LEAST_ECG_HZ, bridge, penalty, resample, whi
 
 _BLOCK_S, _MARGIN_S = 120.0, 16.0
 _MOST_HZ = 250.0
-_STIFF_HZ, _BETWEEN_HZ, _SUPPLE_HZ = 0.5, 3.0, 3.5
+_STIFF_HZ, _BETWEEN_HZ, _SUPPLE_HZ = 0.65, 3.0, 3.5
 _TENSION_HZ = 12.0  # keeps a curve from swinging out where it has nothing to hold on to
 
 # Times from the R peak, in seconds.
 _BEAT = (-0.25, 0.6)
 _SHAPE = (-0.08, 0.1)
-_QRS = 0.05
+_QRS = 0.045
 _ST_END, _T_END = 0.28, 0.42
 _ALONE = 1.5  # further than this from any beat, only the stiff curve is used
 
-_UNLIKE = 0.13  # the squared distance between two QRS shapes, over their summed energy, at which likeness is 1/e
+_UNLIKE = 0.11  # the squared distance between two QRS shapes, over their summed energy, at which likeness is 1/e
 _RECENT_S = 2.5
-_QUICK_SHARE = 1.5  # the quick part of real wander is never larger than this many times its slow part
+_QUICK_SHARE = 2.5  # the quick part of real wander is never larger than this many times its slow part
 _JUDGING_S = 20.0
+_BURST_S = 1.5
+# A burst is suspect above this share of the QRS height, this many times the usual, and this share of the slow swing.
+_BURST_SHARE, _BURST_RATIO, _BURST_SWING = 0.1, 4.0, 0.45
 
 
 def remove_baseline(ecg: ArrayLike, fs: float) -> Signal:
@@ -104,28 +107,38 @@ def _baseline(x: Signal, known: Mask, fs: float, at: Indices) -> Signal:
     beats = _Beats(at, known, fs)
     qrs_t, qrs_st = beats.between(-_QRS, _T_END), beats.between(-_QRS, _ST_END)
     stiff = curve(x, np.where(qrs_t, 0.05, 1) * ~qrs_st, _STIFF_HZ, 2)
-    like = _likeness(x - stiff, fs, at)
+    shapes = (x - stiff).take(at[:, None] + np.arange(round(_SHAPE[0] * fs), round(_SHAPE[1] * fs) + 1), mode="clip")
+    like = _likeness(shapes)
     rest = x - beats.mean(x - stiff, like)
     between = curve(rest, ~qrs_st, _BETWEEN_HZ, 2)
     recent = like * np.exp(-0.5 * ((at[:, None] - at) / (_RECENT_S * fs)) ** 2)
     rest -= beats.mean(rest - between, recent) * qrs_t
     quick = curve(rest, ~beats.between(-_QRS, _QRS), _SUPPLE_HZ, 3) - stiff
     near = ndimage.uniform_filter1d(1.0 * beats.between(-_ALONE, _ALONE), round(fs))
-    return stiff + quick * near * _belief(quick, stiff, fs)
+    height = np.median(np.ptp(shapes, axis=1))
+    return stiff + quick * near * _belief(quick, stiff, height, fs)
 
 
-def _likeness(x: Signal, fs: float, beats: Indices) -> Signal:
-    """Return how alike each two QRS complexes are, from 0 to 1."""
-    shapes = x.take(beats[:, None] + np.arange(round(_SHAPE[0] * fs), round(_SHAPE[1] * fs) + 1), mode="clip")
+def _likeness(shapes: Signal) -> Signal:
+    """Return how alike each two rows are, from 0 to 1."""
     shapes = signal.detrend(shapes, axis=1)
     products = shapes @ shapes.T
     energies = np.add.outer(np.diag(products), np.diag(products)) + 1e-200
     return np.exp(-(((1 - 2 * products / energies) / _UNLIKE) ** 2))
 
 
-def _belief(quick: Signal, stiff: Signal, fs: float) -> Signal:
-    """Return the share of ``quick`` to remove. On a steady baseline it is the heart's: stray P waves, flutter."""
-    width = round(_JUDGING_S * fs)
-    slow = stiff - ndimage.uniform_filter1d(stiff, width // 2)
-    slow_power, quick_power = (np.abs(ndimage.uniform_filter1d(part**2, width)) for part in (slow, quick))
-    return np.minimum(_QUICK_SHARE**2 * slow_power / (quick_power + 1e-200), 1)
+def _belief(quick: Signal, stiff: Signal, qrs_height: float, fs: float) -> Signal:
+    """Return the share of ``quick`` that is taken to be wander.
+
+    On a steady baseline it is the heart's own: stray P waves, atrial flutter. A burst that rivals the QRS
+    complexes, with no slow swing beneath it, may be too: ventricular flutter, or a wide beat that was missed.
+    """
+
+    def power(part: Signal, seconds: float) -> Signal:
+        return np.abs(ndimage.uniform_filter1d(part**2, round(seconds * fs))) + 1e-200
+
+    slow = stiff - ndimage.uniform_filter1d(stiff, round(_JUDGING_S * fs / 2))
+    steady = np.minimum(_QUICK_SHARE**2 * power(slow, _JUDGING_S) / power(quick, _JUDGING_S), 1)
+    now = power(quick, _BURST_S)
+    usual = max((_BURST_SHARE * qrs_height) ** 2, _BURST_RATIO**2 * np.median(now))
+    return steady * np.minimum((usual + _BURST_SWING**2 * power(slow, 3 * _BURST_S)) / now, 1)

@@ -36,7 +36,7 @@ def band_limit(x: Signal) -> Signal:
     return signal.sosfiltfilt(_HIGH_PASS, smooth, padtype="even", padlen=min(len(x) - 1, round(RATE_HZ)))
 
 
-def normalise(band: Signal, least: float = 1e-100) -> Array:
+def normalise(band: Signal) -> Array:
     """Scale a band-limited signal so that the usual QRS complex is about 1, and compress what is much taller.
 
     The scale is a running median, which follows a step in height at once and holds through a pause. In a long
@@ -47,7 +47,7 @@ def normalise(band: Signal, least: float = 1e-100) -> Array:
     tallest = ndimage.maximum_filter1d(np.maximum.reduceat(slope, np.arange(0, len(band), second)), 2)
     near = ndimage.median_filter(tallest, min(_NEAR_S, len(tallest)), mode="reflect")
     far = ndimage.percentile_filter(tallest, 80, min(_FAR_S, len(tallest)), mode="reflect")
-    scale = np.maximum(np.maximum(near, _LEAST_SHARE * far), least)
+    scale = np.maximum(np.maximum(near, _LEAST_SHARE * far), 1e-100)
     scale = np.interp(np.arange(len(band)), second * np.arange(len(scale)), scale)
     return (2 * np.arcsinh(band / (2 * scale))).astype(np.float32)
 

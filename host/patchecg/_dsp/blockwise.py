@@ -1,12 +1,16 @@
 """Working through a long signal in overlapping blocks, so that memory stays bounded and time linear."""
 
 from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 
 from patchecg._checks import Signal
+
+_watcher: ContextVar[Callable[[float], None] | None] = ContextVar("watcher", default=None)
 
 
 class Block(NamedTuple):
@@ -17,11 +21,23 @@ class Block(NamedTuple):
     seen: slice
 
 
+@contextmanager
+def watching(report: Callable[[float], None]) -> Iterator[None]:
+    """Have each pass over a long signal report the share of it that is done, however deep in a step it runs."""
+    token = _watcher.set(report)
+    try:
+        yield
+    finally:
+        _watcher.reset(token)
+
+
 def blocks(size: int, length: float, margin: float) -> Iterator[Block]:
     """Cut ``size`` samples into equal blocks of about ``length``, so that the last one is never a stub."""
     edges = np.linspace(0, size, max(round(size / length), 1) + 1).round().astype(int).tolist()
-    reach = round(margin)
+    reach, report = round(margin), _watcher.get()
     for start, stop in pairwise(edges):
+        if report and start:
+            report(start / size)
         yield Block(start, stop, slice(max(start - reach, 0), min(stop + reach, size)))
 
 

@@ -25,14 +25,14 @@ class Material(NamedTuple):
 def example(rng: Generator, material: Material) -> tuple[Array, Array, Array]:
     """Return the network's input, and for each frame the right answer and its weight."""
     choice = rng.random()
-    if choice < 0.07:
+    if choice < 0.14:
         heart = Heart(np.zeros(_SIZE), np.empty(0), np.ones(_SIZE, bool))
-    elif choice < 0.3:
+    elif choice < 0.38:
         heart = invented_heart(rng)
     else:
         heart = real_heart(rng, material.records[rng.integers(len(material.records))])
     ecg = heart.ecg * _gain(rng) if rng.random() < 0.15 else heart.ecg
-    ecg = _front_end(rng, ecg + _noise(rng, material, alone=not len(heart.beats_s)))
+    ecg = _front_end(rng, ecg + _noise(rng, material) + (0 if len(heart.beats_s) else _no_heart(rng)))
     beats_s = heart.beats_s
     if rng.random() < 0.06:  # a missing stretch, bridged by a line
         first = rng.integers(_SIZE - 1)
@@ -56,7 +56,7 @@ def _gain(rng: Generator) -> Signal:
     return spread(rng, 1 / 6, 6) ** _stretch(rng)
 
 
-def _noise(rng: Generator, material: Material, alone: bool) -> Signal:
+def _noise(rng: Generator, material: Material) -> Signal:
     total = spread(rng, 0.001, 0.02) * rng.standard_normal(_SIZE)
     for kind, chance, least, most in (("em", 0.45, 0.05, 0.4), ("ma", 0.25, 0.02, 0.25), ("bw", 0.2, 0.03, 0.3)):
         if rng.random() < chance:
@@ -68,7 +68,7 @@ def _noise(rng: Generator, material: Material, alone: bool) -> Signal:
                 rng.choice([-1, 1]) * spread(rng, least, most) / (part.reshape(SECONDS, -1).std(axis=1).mean() + 1e-9)
             )
             total += (part - part.mean()) * (1.5 * _stretch(rng) if rng.random() < 0.25 else 1)
-    if rng.random() < (0.4 if alone else 0.15):
+    if rng.random() < 0.15:
         coloured = signal.lfilter([1], [1, -rng.choice([0, 0.6, 0.9, 0.99])], rng.standard_normal(_SIZE))
         total += spread(rng, 0.02, 0.2) * coloured / coloured.std() * (1.5 * _stretch(rng) if rng.random() < 0.4 else 1)
     if rng.random() < 0.08:  # an electrode pops: a step that decays
@@ -77,9 +77,26 @@ def _noise(rng: Generator, material: Material, alone: bool) -> Signal:
         total += signal.lfilter([1], [1, -np.exp(-1 / (spread(rng, 0.08, 5) * RATE_HZ))], pops)
     if rng.random() < 0.05:
         total += bumps(rng.uniform(0, SECONDS, 4), 0.003, rng.standard_normal(4))
-    if alone and rng.random() < 0.3:
-        total += spread(rng, 0.01, 1) * np.sin(2 * np.pi * spread(rng, 0.2, 45) * TIME_S)
+    if rng.random() < 0.06:  # the filter stops hum, but not the click where it begins or ends
+        hum = np.sin(2 * np.pi * (rng.choice([50, 60]) * TIME_S + rng.random()))
+        total += spread(rng, 0.1, 4) * hum * (_stretch(rng) if rng.random() < 0.3 else 1)
     return total
+
+
+def _no_heart(rng: Generator) -> Signal | float:
+    """Return something that is not an ECG: noise of any colour, fibrillation, a tone, a test wave, or nothing."""
+    choice = rng.random()
+    if choice < 0.3:
+        return 0.0
+    if choice < 0.42:
+        wave = np.sin(2 * np.pi * spread(rng, 0.2, 45) * TIME_S)
+        return spread(rng, 0.05, 2) * (np.sign(wave) if choice < 0.34 else wave)
+    low_hz = spread(rng, 0.5, 20) if choice < 0.85 else rng.uniform(3.5, 6)
+    high_hz = low_hz * spread(rng, 1.5, 30) if choice < 0.85 else 1.5 * low_hz
+    hz = np.fft.rfftfreq(_SIZE, 1 / RATE_HZ)
+    shape = (hz / low_hz) ** 2 / np.hypot(1, (hz / low_hz) ** 2) / np.hypot(1, (hz / high_hz) ** rng.integers(1, 6))
+    noise = np.fft.irfft(np.fft.rfft(rng.standard_t(rng.choice([3, 50, 50]), _SIZE)) * shape, _SIZE)
+    return spread(rng, 0.1, 2) * noise / noise.std()
 
 
 def _front_end(rng: Generator, ecg: Signal) -> Signal:

@@ -52,6 +52,9 @@ def real_heart(rng: Generator, record: Labelled) -> Heart:
     height = np.median(np.ptp(lead[beats[:, None] + np.arange(-15, 16)], axis=1)) if len(beats) else 1.0
     beats_s = np.interp(beats / SOURCE_HZ, old_s, new_s)
     ecg /= height + 1e-3
+    if rng.random() < 0.1:  # some beats tower over the others
+        chosen_s = beats_s[rng.random(len(beats_s)) < 0.25]
+        ecg = (ecg - np.median(ecg)) * (1 + bumps(chosen_s + 0.05, 0.12, rng.uniform(1, 3)))
     if rng.random() < 0.2:
         ecg += _t_waves(rng, beats_s, rng.uniform(-1.1, 1.1))
     if rng.random() < 0.1:
@@ -77,7 +80,7 @@ def invented_heart(rng: Generator) -> Heart:
     for kind in np.unique(kinds):
         at_s = beats_s[kinds == kind]
         wide = rng.random() < (0.75 if kind else 0.25)
-        heights = (spread(rng, 0.4, 2.8) if kind else 1) * (1 + rng.uniform(0, 0.2) * rng.standard_normal(len(at_s)))
+        heights = (spread(rng, 0.4, 4.5) if kind else 1) * (1 + rng.uniform(0, 0.2) * rng.standard_normal(len(at_s)))
         heights *= rng.choice([-1, 1])
         width_s = rng.uniform(0.016, 0.036) if wide else rng.uniform(0.006, 0.015)
         ecg += bumps(at_s, width_s, heights)
@@ -86,6 +89,8 @@ def invented_heart(rng: Generator) -> Heart:
             ecg += bumps(at_s + side * width_s * rng.uniform(2, 3.2), width_s * rng.uniform(0.6, 1.2), lobe * heights)
         tall = rng.uniform(-0.8, 0.1) if wide else rng.choice([rng.uniform(-0.4, 0.5), rng.uniform(-1, 1.7)])
         ecg += _t_waves(rng, beats_s, tall * np.bincount(np.flatnonzero(kinds == kind), heights, len(kinds)))
+        if rng.random() < 0.2:  # a raised or lowered ST segment
+            ecg += bumps(at_s + rng.uniform(0.09, 0.14), 0.05, rng.uniform(-0.6, 0.6) * heights)
         if wide and rng.random() < 0.3:  # a pacemaker's spike
             ecg += bumps(at_s - rng.uniform(0.04, 0.09), 0.004, rng.uniform(-2, 2))
     ecg += _atria(rng, beats_s[kinds == 0])
@@ -93,7 +98,7 @@ def invented_heart(rng: Generator) -> Heart:
 
 
 def _rhythm(rng: Generator) -> tuple[Signal, np.ndarray]:
-    rr_s = 60 / spread(rng, 26, 240)
+    rr_s = 60 / spread(rng, 26, 255)
     count = int(2 * SECONDS / rr_s) + 4
     steps_s = rr_s * np.exp(rng.choice([0.01, 0.05, 0.25]) * rng.standard_normal(count))
     kinds = (rng.random(count) < rng.choice([0, 0, 0.08, 0.3])) * rng.integers(1, 3, count)
@@ -108,7 +113,7 @@ def _rhythm(rng: Generator) -> tuple[Signal, np.ndarray]:
         kinds[run], steps_s[run] = rng.integers(2), rng.uniform(0.28, 0.5)
     if rng.random() < 0.25:
         steps_s[first] += rng.uniform(1, 8)
-    beats_s = np.cumsum(np.maximum(steps_s, 0.24)) - rng.uniform(1, 2) * rr_s
+    beats_s = np.cumsum(np.maximum(steps_s, 0.22)) - rng.uniform(1, 2) * rr_s
     return beats_s, kinds
 
 

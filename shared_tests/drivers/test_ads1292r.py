@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
-from drivers.rig import Rig, noise
 
+from drivers.rig import Rig, noise
 from patchecg_device.flags import GAP
 from patchecg_sim._hardware.ads1292r import Ads1292r
 from patchecg_sim._hardware.clock import Clock

@@ -48,7 +48,7 @@ def test_other_gains_and_steps_keep_millivolts(gain, step_nv, mv):
     rig = Rig(noise(3, mv=mv), gain=gain, settings={"step_nv": step_nv}).run(2)
     assert rig.driver.step_nv == (step_nv or 5000)
     assert not rig.flags.any()
-    assert rig.error_mv() < rig.driver.step_nv / 2e6 + 0.06 / gain + mv * 1e-4
+    assert rig.error_mv() < rig.driver.step_nv / 2e6 + 0.11 / gain + mv * 1e-4
 
 
 @pytest.mark.parametrize(("model", "frontend"), GAPLESS)

@@ -2,8 +2,8 @@ from types import SimpleNamespace
 
 import numpy as np
 import pytest
-from drivers.rig import load_drivers
 
+from drivers.rig import load_drivers
 from patchecg_sim._hardware.hardware import Hardware
 
 DATA = np.random.default_rng(0).bytes(1024)

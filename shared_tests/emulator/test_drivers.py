@@ -2,8 +2,8 @@
 
 import numpy as np
 import pytest
-from drivers.rig import noise
 
+from drivers.rig import noise
 from patchecg import BoardError
 from patchecg_device.drivers.wiring import pins_for
 from patchecg_device.flags import GAP, LEAD_OFF

@@ -1,4 +1,4 @@
-"""'patchecg flash', with its scripts run by real MicroPython on a folder. mpremote is tested on the emulator."""
+"""'patchecg flash', with its scripts run by real MicroPython on littlefs. mpremote is tested on the emulator."""
 
 import json
 import shutil
@@ -11,6 +11,7 @@ import pytest
 
 from patchecg import BoardError
 from patchecg._firmware import ARCHITECTURES, compile_firmware
+from patchecg_sim._emulator.image import pack_files, unpack_files
 from patchecg_sim._runtimes import unavailable
 from patchecg_tools.cli import main
 from patchecg_tools.commands import flash as command
@@ -21,14 +22,34 @@ PICO = ("micropython", (1, 25, 0), "Raspberry Pi Pico with RP2040", 4 << 10 | 0x
 OWN_FILES = {"/main.py": b"print('mine')\n", "/recordings/1.pecg": b"heart", "/lib/other.py": b"x = 1\n"}
 
 
+PRELUDE = """
+import sys, vfs
+image = open(%r, "r+b")
+class Flash:
+    def readblocks(self, block, buffer, offset):
+        image.seek(4096 * block + offset)
+        image.readinto(buffer)
+    def writeblocks(self, block, buffer, offset):
+        image.seek(4096 * block + offset)
+        image.write(buffer)
+    def ioctl(self, operation, _):
+        return {4: 352, 5: 4096}.get(operation, 0)
+class System:
+    name, version, _machine, _mpy = %r
+vfs.umount("/")
+vfs.mount(vfs.VfsLfs2(Flash(), progsize=256), "/")
+"""
+
+
 class Board:
     """Stands in for mpremote and the USB cable."""
 
-    def __init__(self, root):
-        self.root, self.identity = root, PICO
-        self.free_blocks, self.restarts = 300, 0
+    def __init__(self, folder):
+        self.image, self.identity = folder / "flash.bin", PICO
+        self.restarts = 0
         self.scripts_until_cut = 10**6
         self.tamper = lambda script: script
+        self.wipe(OWN_FILES)
 
     def mpremote(self, words):
         if words == ["reset"]:
@@ -36,28 +57,22 @@ class Board:
             return
         scripts = [self.tamper(Path(word).read_text()) for word in words[1::3]]
         kept, self.scripts_until_cut = scripts[: self.scripts_until_cut], self.scripts_until_cut - len(scripts)
-        name, version, machine, mpy = self.identity
-        prelude = (
-            f"import vfs\nvfs.umount('/')\nvfs.mount(vfs.VfsPosix({str(self.root)!r}), '/')\n"
-            f"class System:\n name, version, _machine, _mpy = {name!r}, {version!r}, {machine!r}, {mpy}\n"
-        )
-        text = "\n".join(kept).replace("sys.implementation", "System")
-        text = text.replace('os.statvfs("/")', f"(4096, 0, 0, {self.free_blocks})")
-        (script := self.root.parent / "script.py").write_text(prelude + text)
+        text = PRELUDE % (str(self.image), self.identity) + "\n".join(kept).replace("sys.implementation", "System")
+        (script := self.image.with_name("script.py")).write_text(text)
         program = shutil.which("micropython", path=sysconfig.get_path("scripts")) or "micropython"
         done = subprocess.run([program, script], capture_output=True, text=True)
         yield from done.stdout.splitlines()
         if done.returncode or len(kept) < len(scripts):
             raise BoardError(f"cut short: {done.stdout}{done.stderr}")
 
+    def wipe(self, files):
+        self.image.write_bytes(pack_files(files))
+
     def put(self, files):
-        for path, data in files.items():
-            (self.root / path[1:]).parent.mkdir(parents=True, exist_ok=True)
-            (self.root / path[1:]).write_bytes(data)
+        self.wipe(self.files() | files)
 
     def files(self):
-        paths = [path for path in self.root.rglob("*") if path.is_file()]
-        return {f"/{path.relative_to(self.root).as_posix()}": path.read_bytes() for path in paths}
+        return unpack_files(self.image.read_bytes())
 
     def settings(self):
         return json.loads(self.files()["/patchecg.json"])
@@ -67,8 +82,8 @@ class Board:
 def board(tmp_path, monkeypatch):
     if reason := unavailable("micropython"):
         pytest.skip(reason)
-    board = Board(tmp_path / "board")
-    board.put(OWN_FILES)
+    pytest.importorskip("littlefs")
+    board = Board(tmp_path)
     monkeypatch.setattr(Remote, "_mpremote", lambda _, words: board.mpremote(words))
     monkeypatch.setattr(command, "_check_up", lambda _: (True, None))
     return board
@@ -139,8 +154,7 @@ def test_cut_short_after_any_step_it_can_run_again(board, monkeypatch, updating)
         start |= {"/main.py": MAIN_TEXT, "/lib/patchecg_device/gone.mpy": b"old"} | dict.fromkeys(firmware, b"old")
     results = []
     for cut in range(100):
-        shutil.rmtree(board.root)
-        board.put(start)
+        board.wipe(start)
         board.scripts_until_cut = cut
         finished = flash("--mains", "50") == 0
         left = board.files()
@@ -153,6 +167,19 @@ def test_cut_short_after_any_step_it_can_run_again(board, monkeypatch, updating)
     assert len(results) > 8
     assert all(result == results[-1] for result in results)
     assert board.settings() == {"version": 1, "fs": 200, "mains": 50}
+
+
+def test_a_full_flash_is_found_before_anything_changes_but_a_full_recorder_can_be_updated(board, capsys):
+    full = OWN_FILES | {"/recordings/2.pecg": bytes(1340 * 1024)}
+    board.wipe(full)
+    assert flash() == 1
+    assert "KiB short of room" in capsys.readouterr().err
+    assert board.files() == full
+    older = {path: bytes(len(data)) for path, data in compile_firmware("armv6m").items()}
+    used_kib = sum(-(-len(data) // 4096) * 4 for data in older.values() if len(data) > 128)
+    board.wipe(older | {"/recordings/2.pecg": bytes((1408 - 80 - 48 - used_kib) * 1024)})
+    assert flash() == 0
+    assert installed(board)
 
 
 def test_a_file_that_arrives_damaged_is_not_installed(board, capsys):
@@ -171,7 +198,6 @@ def test_a_file_that_arrives_damaged_is_not_installed(board, capsys):
         ({"identity": ("micropython", (2, 0, 0), PICO[2], 0x1007)}, [], ".mpy version 7.0"),
         ({"identity": ("micropython", (1, 25, 0), PICO[2], 0x0306)}, [], "cannot load machine code"),
         ({"identity": ("micropython", (1, 25, 0), "PYB with STM32F405RG", 0x1F06)}, [], "not supported"),
-        ({"free_blocks": 10}, [], "KiB short of room"),
         ({}, ["--fs", "1000"], "from 125 to 500"),
         ({}, ["--frontend", "ads1292r", "--fs", "360"], "125, 250 or 500"),
         ({}, ["--set", "colour=red"], "no setting 'colour'"),

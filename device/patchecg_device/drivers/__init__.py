@@ -24,11 +24,8 @@ def chip(machine_name: str = "") -> str:
 
 
 def open_front_end(settings: dict) -> "FrontEnd":
-    """Start sampling with the front end that the settings name. The caller must close it, whatever happens."""
-    from patchecg_device.drivers.check import check
-
+    """Start sampling with the front end that validated settings name. The caller must close it, whatever happens."""
     name = chip()
-    check(settings, name)
     pins = pins_for(settings, name)
     if settings["frontend"] == "ads1292r":
         if name.startswith("rp2"):

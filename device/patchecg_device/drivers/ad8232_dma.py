@@ -1,4 +1,4 @@
-"""Up to three AD8232s on a Pico: the free-running ADC feeds a DMA ring, and a frame is a mean of conversions."""
+"""Up to three AD8232s on a Pico: the free-running ADC feeds a DMA ring, and a frame is the mean of 4 conversions."""
 
 from array import array
 from time import sleep_us
@@ -29,58 +29,19 @@ _FCS_TO_DMA = const(0x01000C09)  # on, a request for each result, old overflow a
 _DIVIDER_HZ = 48_000_000 * 256  # the divider counts 256ths of a 48 MHz clock
 
 _SUPPLY_NV = 3_300_000_000
-_CODES = const(4096)
-_RAIL_CODES = const(1888)  # from mid-supply; the AD8232 gets no nearer than 0.1 V (124 codes) to a rail
+_MIDDLE = const(4 * 2048)  # of a sum of 4 codes
+_RAIL = const(4 * 1888)  # from there; the AD8232 gets no nearer than 0.1 V (124 codes) to a rail
+_LEAST_ADC_HZ = const(733)
 
-# The kernel's arguments.
-_TAIL = const(0)
-_SIZE = const(1)
-_CHANNELS = const(2)
-_ROUNDS = const(3)
-_SCALE = const(4)
-_SHIFT = const(5)
-
-
-@micropython.viper
-def _decimate(ring: ptr16, frames: ptr32, flags: ptr8, first: int, stop: int, state: ptr32) -> object:
-    # A sum of at most 8 codes lies within 2**14 of its middle and scale is under 2**16: the product is under 2**30.
-    tail, size, channels = state[_TAIL], state[_SIZE], state[_CHANNELS]
-    scale, shift = state[_SCALE], state[_SHIFT]
-    stride = state[_ROUNDS] * channels
-    middle, rail = state[_ROUNDS] * (_CODES // 2), state[_ROUNDS] * _RAIL_CODES
-    half = 1 << shift >> 1
-    twice, thrice = 2 * channels, 3 * channels
-    clipped = int(CLIPPED)
-    out = first * channels
-    while first < stop:
-        end = tail + stride
-        at = size
-        while at < end:  # a frame that straddles the ring's end is completed in the spare room after it
-            ring[at] = ring[at - size]
-            at += 1
-        channel = channels
-        total = 0
-        while channel:
-            channel -= 1
-            at = tail + channel
-            total = 0 - middle
-            while at < end:
-                total += ring[at] + ring[at + channels] + ring[at + twice] + ring[at + thrice]
-                at += twice + twice
-            frames[out + channel] = (total * scale + half) >> shift
-        flags[first] = clipped if total > rail or total + rail < 0 else 0
-        tail = end if end < size else end - size
-        out += channels
-        first += 1
-    return None
-
-
-@micropython.viper
-def _mark(flags: ptr8, first: int, stop: int) -> object:
-    lead_off = int(LEAD_OFF)
-    for index in range(first, stop):
-        flags[index] |= lead_off
-    return None
+_SIZE = const(0)
+_CHANNELS = const(1)
+_STEP = const(2)  # from one of a channel's 4 conversions in a frame to the next
+_SCALE = const(3)
+_SHIFT = const(4)
+_LOOSE = const(5)  # a lead-off pin is high, or has been since the last read
+_CLEAR = const(6)  # frames to go until the lead-off mask starts
+_MASKED = const(7)  # and until it ends
+_EXCESS = const(8)  # ticks of the divider by which a second's frames come early
 
 
 class DmaAd8232(FrontEnd):
@@ -88,18 +49,17 @@ class DmaAd8232(FrontEnd):
 
     def __init__(self, settings: dict, pins: dict, chip: str) -> None:
         channels = len(settings["roles"])
-        rounds = 8 if channels == 1 else 4  # conversions of each channel in a frame; the ADC's least rate is 733 Hz
-        super().__init__(settings, rounds * channels)
+        step = channels if 4 * channels * settings["fs"] >= _LEAST_ADC_HZ else 2
+        super().__init__(settings, 4 * step)
         self.step_nv = settings.get("step_nv") or AD8232_STEP_NV
-        sums_nv = _CODES * rounds * (settings.get("gain") or AD8232_GAIN) * self.step_nv
+        sums_nv = 2 * _MIDDLE * (settings.get("gain") or AD8232_GAIN) * self.step_nv
         shift = 30
-        while (_SUPPLY_NV << shift) // sums_nv >> 16:
+        while (_SUPPLY_NV << shift) // sums_nv >> 17:
             shift -= 1
-        self._state = array("i", (0, self._size, channels, rounds, (_SUPPLY_NV << shift) // sums_nv, shift))
         self._ring = zeros("H", self._size + self._stride)
 
-        # The divider is rounded down, so a second's frames come early by `excess` of its ticks.
-        divider, self._excess = divmod(_DIVIDER_HZ, self._fs * self._stride)
+        divider, excess = divmod(_DIVIDER_HZ, self._fs * self._stride)
+        self._state = array("i", (self._size, channels, step, (_SUPPLY_NV << shift) // sums_nv, shift, 0, 0, 0, excess))
         self._round_ticks = divider * channels
         self._frames_into_second = 0
         self._early_ticks = 0
@@ -114,17 +74,14 @@ class DmaAd8232(FrontEnd):
             pin.irq(None)
 
     def _watch_leads(self, numbers: list) -> None:
-        self._clear = 0  # frames to go until the lead-off mask starts
-        self._masked = 0  # and until it ends
-        self._loose = False
         self._lead_pins = [Pin(number, Pin.IN, Pin.PULL_DOWN) for number in numbers]
         for pin in self._lead_pins:
             pin.irq(self._on_loose, Pin.IRQ_RISING, hard=True)
             if pin():
-                self._loose = True
+                self._state[_LOOSE] = 1
 
     def _on_loose(self, _pin: Pin) -> None:
-        self._loose = True
+        self._state[_LOOSE] = 1
 
     def _start(self, inputs: list, divider: int, chip: str) -> None:
         base, dreq = _BASE_AND_DREQ[chip]
@@ -141,40 +98,72 @@ class DmaAd8232(FrontEnd):
         mem32[base + _FCS] = _FCS_TO_DMA
         mem32[base + _DIV] = divider - 256
         self._dma = DmaRing(self._ring, self._size, 1, base + _FIFO, dreq, self._fs * self._stride)
+        self._dma_written = self._dma.written
         select = round_robin << 16 | inputs[0] - _FIRST_ADC_PIN << 12 | _CS_ENABLE
         mem32[base + _CS] = select
         mem32[base + _CS] = select | _CS_START_MANY
 
+    @micropython.viper
     def _written(self) -> int:
-        items = self._dma.written()
-        if self._loose:
-            # The pins carry no time, so the mask covers all frames since they were last known to be low.
-            self._loose = False
-            for pin in self._lead_pins:
-                if pin():
-                    self._loose = True
-            if not self._masked:
-                self._clear = self._lost + self._waiting // self._stride
-            recovery = self._fs * AD8232_RECOVERY_MS // 1000
-            self._masked = self._lost + (self._waiting + items) // self._stride + recovery
+        items = int(self._dma_written())
+        if ptr32(self._state)[_LOOSE]:
+            self._mask(items)
         return items
 
-    def _decode(self, frames: array, flags: bytearray, first: int, stop: int) -> None:
-        self._state[_TAIL] = self._tail
-        _decimate(self._ring, frames, flags, first, stop, self._state)
-        if self._masked:
-            _mark(flags, max(first, self._clear), min(stop, self._masked))
-            self._clear = max(self._clear - stop, 0)
-            self._masked = max(self._masked - stop, 0)
-        if self._excess:
+    def _mask(self, written: int) -> None:
+        """The pins carry no time, so the mask covers all frames since they were last known to be low."""
+        state = self._state
+        state[_LOOSE] = 0
+        for pin in self._lead_pins:
+            if pin():
+                state[_LOOSE] = 1
+        if not state[_MASKED]:
+            state[_CLEAR] = self._backlog()
+        state[_MASKED] = self._backlog(written) + self._fs * AD8232_RECOVERY_MS // 1000
+
+    @micropython.viper
+    def _decode(self, at: int, frames: ptr32, flags: ptr8, first: int, stop: int) -> object:
+        # A sum of 4 codes lies within 2**13 of its middle and scale is under 2**17: their product is under 2**30.
+        ring, state = ptr16(self._ring), ptr32(self._state)
+        size, channels, step = state[_SIZE], state[_CHANNELS], state[_STEP]
+        scale, shift, half = state[_SCALE], state[_SHIFT], 1 << state[_SHIFT] >> 1
+        twice, thrice, stride = 2 * step, 3 * step, 4 * step
+        tail, at = at, 0
+        while at < stride:  # a frame that straddles the ring's end is completed in the spare room after it
+            ring[size + at] = ring[at]
+            at += 1
+        clipped = int(CLIPPED)
+        channel = channels
+        while channel:  # the ECG comes last, so its flags stay
+            channel -= 1
+            at, frame = tail + channel, first
+            while frame < stop:
+                end = at + (stop - frame) * stride
+                if end > size:
+                    end = size
+                while at < end:
+                    total = ring[at] + ring[at + step] + ring[at + twice] + ring[at + thrice] - _MIDDLE
+                    frames[frame * channels + channel] = (total * scale + half) >> shift
+                    flags[frame] = ((_RAIL - total) | (_RAIL + total)) >> 31 & clipped
+                    at += stride
+                    frame += 1
+                at -= size
+        if state[_MASKED]:
+            frame = first if first > state[_CLEAR] else state[_CLEAR]
+            while frame < stop and frame < state[_MASKED]:
+                flags[frame] |= int(LEAD_OFF)
+                frame += 1
+            state[_CLEAR] = state[_CLEAR] - stop if state[_CLEAR] > stop else 0
+            state[_MASKED] = state[_MASKED] - stop if state[_MASKED] > stop else 0
+        if state[_EXCESS]:
             self._keep_rate(stop)
+        return None
 
     def _keep_rate(self, frames: int) -> None:
         """Pass over one round of conversions each time the frames have come early by that much."""
         self._frames_into_second += frames
-        self._early_ticks += self._frames_into_second // self._fs * self._excess
+        self._early_ticks += self._frames_into_second // self._fs * self._state[_EXCESS]
         self._frames_into_second %= self._fs
         if self._early_ticks >= self._round_ticks:
             self._early_ticks -= self._round_ticks
-            self._tail += self._channels
-            self._waiting -= self._channels
+            self._pass_over(self._channels)

@@ -1,6 +1,5 @@
 """Up to three AD8232s on an ESP32 or ESP32-S3, each behind a divider of two thirds, read from a timer."""
 
-from array import array
 from time import ticks_diff, ticks_us
 
 import micropython
@@ -100,5 +99,5 @@ class TimerAd8232(FrontEnd):
     def _written(self) -> int:
         return self._writer.written()
 
-    def _decode(self, frames: array, flags: bytearray, first: int, stop: int) -> None:
-        _unpack(self._ring, self._tail, self._size, frames, flags, first, stop, self._channels)
+    def _decode(self, tail: int, frames: object, flags: object, first: int, stop: int) -> None:
+        _unpack(self._ring, tail, self._size, frames, flags, first, stop, self._channels)

@@ -10,8 +10,8 @@ import micropython
 from machine import SPI, Pin
 from micropython import const
 
-from patchecg_device.drivers.check import ADS1292R_GAINS, ADS1292R_RATES
 from patchecg_device.drivers.front_end import FrontEnd, zeros
+from patchecg_device.drivers.wiring import ADS1292R_GAINS, ADS1292R_RATES
 from patchecg_device.flags import CLIPPED, GAP, LEAD_OFF
 
 TYPE_CHECKING = False
@@ -35,18 +35,17 @@ _RAIL = const(0x7F0000)
 _RECOVERY_MS = const(100)
 
 # The kernel's arguments and state.
-_TAIL = const(0)
-_SIZE = const(1)
-_CHANNELS = const(2)
-_LEAD_BITS = const(3)
-_RECOVERY = const(4)
-_MASKED = const(5)
+_SIZE = const(0)
+_CHANNELS = const(1)
+_LEAD_BITS = const(2)
+_RECOVERY = const(3)
+_MASKED = const(4)
 
 
 @micropython.viper
-def _unpack(ring: ptr32, frames: ptr32, flags: ptr8, first: int, stop: int, state: ptr32) -> object:
+def _unpack(ring: ptr32, tail: int, frames: ptr32, flags: ptr8, first: int, stop: int, state: ptr32) -> object:
     # Words are unsigned and of 24 bits; flipping the top one and subtracting it again gives their sign.
-    tail, channels, masked = state[_TAIL], state[_CHANNELS], state[_MASKED]
+    channels, masked = state[_CHANNELS], state[_MASKED]
     lead_off, clipped, gap = int(LEAD_OFF), int(CLIPPED), int(GAP)
     while first < stop:
         status = ring[tail]
@@ -80,7 +79,7 @@ class Ads1292r(FrontEnd):
         gain = settings.get("gain") or ADS1292R_GAINS[0]
         self.step_nv = (_REFERENCE_NV // gain + (1 << 22)) >> 23
         inputs = 0b1111 if self._channels == 2 else 0b1100
-        self._state = array("i", (0, self._size, self._channels, inputs << 15, self._fs * _RECOVERY_MS // 1000, 0))
+        self._state = array("i", (self._size, self._channels, inputs << 15, self._fs * _RECOVERY_MS // 1000, 0))
         self._ring = zeros("i", self._size)
         self._spi = spi
         self._select = Pin(pins["cs"], Pin.OUT, value=1)
@@ -135,6 +134,5 @@ class Ads1292r(FrontEnd):
         sleep_us(8)
         return answer
 
-    def _decode(self, frames: array, flags: bytearray, first: int, stop: int) -> None:
-        self._state[_TAIL] = self._tail
-        _unpack(self._ring, frames, flags, first, stop, self._state)
+    def _decode(self, tail: int, frames: object, flags: object, first: int, stop: int) -> None:
+        _unpack(self._ring, tail, frames, flags, first, stop, self._state)

@@ -64,10 +64,10 @@ class PioAds1292r(Ads1292r):
         silent_ms = ticks_diff(now_ms, self._heard_ms)
         if items:
             self._heard_ms = now_ms
-        elif silent_ms > _SILENCE_MS and self._waiting < WORDS:
+        elif silent_ms > _SILENCE_MS and not self._backlog():
             # The chip has stopped, but time has not.
             self._heard_ms = now_ms
             self._silent_thousandths += silent_ms * self._fs
-            self._lost += self._silent_thousandths // 1000
+            self._add_gap(self._silent_thousandths // 1000)
             self._silent_thousandths %= 1000
         return items

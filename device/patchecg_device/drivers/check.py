@@ -1,9 +1,15 @@
 """Refuses settings that a front end or a chip cannot carry out. The host runs this too, before it flashes."""
 
-from patchecg_device.drivers.wiring import AD8232_PINS, ADS1292R_PINS, CARD_PINS, NAMES, pins_for, rp2_spi_bus
-
-ADS1292R_RATES = (125, 250, 500)  # in the order of their register codes
-ADS1292R_GAINS = (6, 1, 2, 3, 4, 8, 12)  # likewise
+from patchecg_device.drivers.wiring import (
+    AD8232_PINS,
+    ADS1292R_GAINS,
+    ADS1292R_PINS,
+    ADS1292R_RATES,
+    CARD_PINS,
+    NAMES,
+    pins_for,
+    rp2_spi_bus,
+)
 
 # The number of GPIOs, and those with an ADC that works beside the radio.
 _CHIPS = {"esp32": (40, range(32, 40)), "esp32s3": (49, range(1, 11))}

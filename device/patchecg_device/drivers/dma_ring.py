@@ -1,16 +1,28 @@
 """A ring that two DMA channels of an RP2040 or RP2350 fill for ever, with interrupts on or off."""
 
 from array import array
-from time import ticks_diff, ticks_ms
+from time import ticks_ms
 
+import micropython
 from micropython import const
 from rp2 import DMA
 from uctypes import addressof
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from viper import ptr32
 
 _DMA_BASE = 0x50000000
 _CHANNEL_BYTES = const(0x40)
 _WRITE_ADDRESS_TRIGGER = const(0x2C)
 _UNPACED = const(0x3F)
+_TICKS_MASK = const(0x3FFFFFFF)
+_SHORT_MS = const(1000)  # well under a lap
+
+_SIZE = const(0)
+_LEFT = const(1)
+_THEN_MS = const(2)
+_RATE = const(3)
 
 
 class DmaRing:
@@ -21,9 +33,6 @@ class DmaRing:
     """
 
     def __init__(self, ring: array, size: int, width: int, fifo: int, dreq: int, items_per_s: int) -> None:
-        self._size = size
-        self._items_per_s = items_per_s
-        self._half_lap_ms = 500 * self._size // items_per_s
         self._start = array("I", (addressof(ring),))
         self._copy = copy = DMA()
         self._rewind = rewind = DMA()
@@ -37,22 +46,22 @@ class DmaRing:
         ctrl = copy.pack_ctrl(
             default=0, enable=1, size=width, inc_write=1, treq_sel=dreq, chain_to=rewind.channel, irq_quiet=1
         )
-        copy.config(read=fifo, write=ring, count=self._size, ctrl=ctrl, trigger=True)
-        self._left = self._size
-        self._then_ms = ticks_ms()
+        copy.config(read=fifo, write=ring, count=size, ctrl=ctrl, trigger=True)
+        self._state = array("i", (size, size, ticks_ms(), items_per_s))
 
+    @micropython.viper
     def written(self) -> int:
         """Return how many items came since the last call. The count shows part of a lap, and the clock whole ones."""
-        left = self._copy.count
-        now_ms = ticks_ms()
-        items = (self._left - left) % self._size
-        elapsed_ms = ticks_diff(now_ms, self._then_ms)
-        self._left = left
-        self._then_ms = now_ms
-        if elapsed_ms > self._half_lap_ms:
-            size, rate = self._size, self._items_per_s
-            expected = elapsed_ms // 1000 * rate + elapsed_ms % 1000 * rate // 1000
-            items += max(expected - items + size // 2, 0) // size * size
+        # At most 6,000 items a second, so the sums hold for a pause of four days.
+        state = ptr32(self._state)
+        left, now_ms = int(self._copy.count), int(ticks_ms())
+        size, rate, elapsed_ms = state[_SIZE], state[_RATE], now_ms - state[_THEN_MS] & _TICKS_MASK
+        items = (state[_LEFT] - left) % size
+        state[_LEFT], state[_THEN_MS] = left, now_ms
+        if elapsed_ms > _SHORT_MS:
+            unseen = elapsed_ms // 1000 * rate + elapsed_ms % 1000 * rate // 1000 - items
+            if unseen > 0:
+                items += (unseen + (size >> 1)) // size * size
         return items
 
     def close(self) -> None:

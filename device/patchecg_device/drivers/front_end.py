@@ -12,9 +12,16 @@ if TYPE_CHECKING:
     from viper import ptr8, ptr32
 
 # Outlasts several flash erases of 400 ms and a blocked USB write in a row.
-RING_MS = const(2500)
+_RING_MS = const(2500)
 # The writer goes on while a block is decoded, so the oldest frames of a full ring are not trusted.
 _MARGIN_FRAMES = const(8)
+
+# The words of `_cursor`. They are not attributes, each use of which would cost hundreds of cycles.
+_TAIL = const(0)  # the oldest unread item
+_WAITING = const(1)  # unread items; negative if some are to be passed over before they come
+_LOST = const(2)  # frames that are missing just before the tail
+_SIZE = const(3)
+_STRIDE = const(4)
 
 
 def zeros(typecode: str, length: int) -> array:
@@ -22,18 +29,8 @@ def zeros(typecode: str, length: int) -> array:
     return array(typecode, bytes(length * (2 if typecode == "H" else 4)))
 
 
-@micropython.viper
-def _blank(frames: ptr32, flags: ptr8, count: int, channels: int) -> object:
-    gap = int(GAP)
-    for index in range(count):
-        flags[index] = gap
-    for index in range(count * channels):
-        frames[index] = 0
-    return None
-
-
 class FrontEnd:
-    """Turns a ring of ``size`` items, ``stride`` to a frame, into frames at their true times.
+    """Turns a ring of ``_size`` items, ``stride`` to a frame, into frames at their true times.
 
     A driver sets ``step_nv`` and supplies ``_written``, ``_decode`` and ``close``.
     """
@@ -44,31 +41,39 @@ class FrontEnd:
         self._fs = settings["fs"]
         self._channels = len(settings["roles"])
         self._stride = stride
-        self._size = (self._fs * RING_MS // 1000 + _MARGIN_FRAMES) * stride
-        self._room = self._size - _MARGIN_FRAMES * stride
-        self._tail = 0  # the oldest unread item
-        self._waiting = 0  # unread items; negative if some are to be passed over before they come
-        self._lost = 0  # frames that are missing just before the tail
+        self._size = (self._fs * _RING_MS // 1000 + _MARGIN_FRAMES) * stride
+        self._cursor = array("i", (0, 0, 0, self._size, stride))
+        # A method is found a thousand cycles sooner on the instance than through its classes.
+        for name in ("read", "_written", "_decode"):
+            setattr(self, name, getattr(self, name))
 
-    def read(self, frames: array, flags: bytearray, most: int) -> int:
+    @micropython.viper
+    def read(self, frames: object, flags: object, most: int) -> int:
         """Fill in up to ``most`` interleaved frames and their flags; return how many. Never blocks or allocates."""
-        stride = self._stride
-        waiting = self._written() + self._waiting
-        if waiting > self._room:
-            overrun = (waiting - self._room + stride - 1) // stride
-            self._lost += overrun
-            self._tail = (self._tail + overrun * stride) % self._size
+        written = int(self._written())
+        cursor = ptr32(self._cursor)
+        size, stride = cursor[_SIZE], cursor[_STRIDE]
+        tail, waiting = cursor[_TAIL], cursor[_WAITING] + written
+        overrun = (waiting - size + stride - 1) // stride + _MARGIN_FRAMES
+        if overrun > 0:
+            cursor[_LOST] += overrun
+            tail = (tail + overrun * stride) % size
             waiting -= overrun * stride
-        first = self._lost
+        first = cursor[_LOST] if cursor[_LOST] < most else most
         if first:
-            first = min(first, most)
-            self._lost -= first
-            _blank(frames, flags, first, self._channels)
-        stop = min(first + waiting // stride, most) if waiting > 0 else first
-        used = (stop - first) * stride
-        self._waiting = waiting - used
-        self._decode(frames, flags, first, stop)
-        self._tail = (self._tail + used) % self._size
+            cursor[_LOST] -= first
+            counts, marks, at = ptr32(frames), ptr8(flags), first * int(self._channels)
+            while at:
+                at -= 1
+                counts[at] = 0
+                if at < first:
+                    marks[at] = int(GAP)
+        stop = first + waiting // stride if waiting > 0 else first
+        if stop > most:
+            stop = most
+        cursor[_WAITING] = waiting - (stop - first) * stride
+        cursor[_TAIL] = (tail + (stop - first) * stride) % size
+        self._decode(tail, frames, flags, first, stop)
         return stop
 
     def close(self) -> None:
@@ -79,6 +84,17 @@ class FrontEnd:
         """Return how many items were written since the last call, those already overwritten included."""
         raise NotImplementedError
 
-    def _decode(self, frames: array, flags: bytearray, first: int, stop: int) -> None:
-        """Turn the items at the tail into frames ``first`` to ``stop``."""
+    def _decode(self, tail: int, frames: object, flags: object, first: int, stop: int) -> object:
+        """Turn the ring's items from ``tail`` on into frames ``first`` to ``stop``."""
         raise NotImplementedError
+
+    def _backlog(self, written: int = 0) -> int:
+        """Return how many frames are still to be read, lost ones included, once ``written`` more items count."""
+        return self._cursor[_LOST] + max(self._cursor[_WAITING] + written, 0) // self._stride
+
+    def _add_gap(self, frames: int) -> None:
+        self._cursor[_LOST] += frames
+
+    def _pass_over(self, items: int) -> None:
+        self._cursor[_TAIL] = (self._cursor[_TAIL] + items) % self._size
+        self._cursor[_WAITING] -= items

@@ -89,6 +89,10 @@ class EmulatedPico:
         self._stop.set()
         self._thread.join()
 
+    @property
+    def running(self) -> bool:
+        return self._thread.is_alive()
+
     def _restart(self) -> None:
         self._console.unplug()
         self.pico.restart()

@@ -9,8 +9,8 @@ from patchecg_sim._hardware.electrodes import Electrodes
 
 _SUPPLY_V = 3.3
 _SWING_V = 1.55  # either way from mid-supply
-# Stands in for the ADC's noise: any 4 or 8 conversions in a row average to the voltage between two codes.
-_DITHER = (np.array([0, 4, 2, 6, 1, 5, 3, 7]) + 0.5) / 8
+# Stands in for the ADC's noise: 4 conversions, in a row or every other one, average to the voltage between two codes.
+_DITHER = (np.array([0, 2, 1, 3, 2, 0, 3, 1]) + 0.5) / 4
 
 
 def wide_gain(signals_mv: ArrayLike) -> int:

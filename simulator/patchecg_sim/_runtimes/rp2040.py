@@ -12,9 +12,24 @@ if TYPE_CHECKING:
 
 __all__ = ["run", "unavailable"]
 
-# MicroPython's read() of a whole file grows its buffer in small steps, which takes the emulator seconds.
+_FLASH = 0x10000000
+_MODULES_OFFSET = 0x200000  # past a real Pico's flash; the emulator has more
+
+# Modules are served from spare flash, because finding one in littlefs takes the emulator a third of a second.
+# For the like reason a whole file is read in one go: MicroPython would grow its buffer in small steps.
 _RUNNER = """
-import builtins, io, machine, micropython, sys
+import builtins, io, machine, micropython, sys, uctypes, vfs
+
+class Modules:
+    places = %r
+    def mount(self, *_):
+        pass
+    def stat(self, path):
+        if path not in self.places:
+            raise OSError(2)
+        return (0x8000 if self.places[path] else 0x4000,) + (0,) * 9
+    def open(self, path, mode):
+        return io.BytesIO(uctypes.bytes_at(*self.places[path]))
 
 class Input:
     def __init__(self):
@@ -29,6 +44,8 @@ class Input:
         pass
 
 micropython.alloc_emergency_exception_buf(200)
+vfs.mount(Modules(), "/lib")
+sys.path[:] = [".frozen", "/lib"]
 output = open("output.bin", "wb")
 builtins.open = lambda name, mode="r": (
     Input() if name == "input.bin" else output if name == "output.bin" else io.open(name, mode)
@@ -58,14 +75,17 @@ def run(source: str, data: bytes, wire: "Callable[[Pico], object] | None" = None
     """Run a script from the Pico's flash. ``wire`` may attach other chips first."""
     from patchecg_sim._emulator.pico import Pico
 
-    files = {
-        **{board_path(name): _compile_lazily(source, name) for name, source in sources().items()},
-        "/script.mpy": compile_module(source, "script.py", "armv6m"),
-        "/runner.mpy": compile_module(_RUNNER % len(data), "runner.py", "armv6m"),
-        "/main.py": b"import runner",
-        "/input.bin": data,
-    }
-    pico = Pico(files, erase_us=0)
+    modules = {board_path(name): _compile_lazily(text, name) for name, text in sources().items()}
+    modules["/lib/script.mpy"] = compile_module(source, "script.py", "armv6m")
+    places: dict[str, tuple[int, int] | None] = {}
+    address = _FLASH + _MODULES_OFFSET
+    for path, compiled in modules.items():
+        path = path.removeprefix("/lib")
+        places |= {path.rpartition("/")[0]: None, path: (address, len(compiled))}
+        address += len(compiled)
+    runner = compile_module(_RUNNER % (places, len(data)), "runner.py", "armv6m")
+    pico = Pico({"/runner.mpy": runner, "/main.py": b"import runner", "/input.bin": data}, erase_us=0)
+    pico.mcu.flash[_MODULES_OFFSET : address - _FLASH] = b"".join(modules.values())
     resets: list[bool] = []
     pico.on_reset = lambda: resets.append(True)
     if wire:

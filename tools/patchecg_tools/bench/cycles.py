@@ -2,6 +2,7 @@
 
 import argparse
 import json
+from concurrent.futures import Executor, Future, ProcessPoolExecutor, as_completed
 from types import SimpleNamespace
 from typing import Any
 
@@ -17,13 +18,12 @@ from patchecg_tools.console import progress, show, show_json
 _FS = 250
 _CYCLES_PER_US = 125
 _TURN_MS = 200
-_WARM_UP_S = 8  # the mains is found, the delay line is full and the detector has met some beats
+_WARM_UP_S = 6  # the mains is found, the delay line is full and the detector has met some beats
 _SECONDS = 8  # one whole period of the recorder's flushes
 _COUNTER = 0x40070000  # no peripheral lives here
 # The module, class and method that each stage is entered through.
 _STAGES = {
     "ring": ("drivers.front_end", "FrontEnd", "read"),
-    "intake": ("dsp.intake", "Intake", "run"),
     "mains": ("dsp.mains", "Mains", "run"),
     "rbf": ("dsp.rbf", "Canceller", "run"),
     "beats": ("dsp.beats", "Detector", "run"),
@@ -39,12 +39,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> int:
     fetch_image()
     signals = _signals()
-    with progress("Emulating", "run") as update:
-        alone = _measure(signals[:1])
-        update(3, 7)
-        paired = _measure(signals)
-        update(6, 7)
-        floats = _measure_floats(signals)
+    with ProcessPoolExecutor() as pool, progress("Emulating", "run") as update:
+        runs = [pool.submit(_measure_floats, signals), *_start(pool, signals), *_start(pool, signals[:1])]
+        for done, _ in enumerate(as_completed(runs), 1):
+            update(done, len(runs))
+    floats, *others = (run.result() for run in runs)
+    paired, alone = _figures(*others[:3]), _figures(*others[3:])
     result = {
         "fs": _FS,
         **alone,
@@ -82,16 +82,21 @@ def _emulate(script: str, signals: Signal, **job: object) -> Any:
     return json.loads(rp2040.run(script, json.dumps(job).encode(), wire))
 
 
-def _measure(signals: Signal) -> dict[str, Any]:
+def _start(pool: Executor, signals: Signal) -> list[Future[Any]]:
     """The total comes from a run of its own, since timing the stages costs cycles too."""
-    plain = _emulate(cycles_scripts.SAMPLE_PATH, signals, stages={})
+    return [
+        pool.submit(_emulate, cycles_scripts.SAMPLE_PATH, signals, stages={}),
+        pool.submit(_emulate, cycles_scripts.SAMPLE_PATH, signals, stages=_STAGES),
+        pool.submit(_emulate, cycles_scripts.WHOLE_FIRMWARE, signals),
+    ]
+
+
+def _figures(plain: dict[str, Any], timed: dict[str, Any], whole: dict[str, Any]) -> dict[str, Any]:
     total = round(plain["total_us"] * _CYCLES_PER_US / plain["frames"])
-    timed = _emulate(cycles_scripts.SAMPLE_PATH, signals, stages=_STAGES)
     stages = {name: round(timed["stages_us"][name] * _CYCLES_PER_US / timed["frames"]) for name in _STAGES}
-    whole = _emulate(cycles_scripts.WHOLE_FIRMWARE, signals)
     return {
         "cycles_per_sample": total,
-        "stages": stages | {"glue": total - sum(stages.values())},
+        "stages": stages | {"delay line and glue": total - sum(stages.values())},
         "whole_loop_cycles_per_sample": round(whole["cycles"] / (_SECONDS * _FS)),
         "heap_bytes": whole["heap_bytes"],
         "heap_growth_bytes": whole["growth_bytes"],

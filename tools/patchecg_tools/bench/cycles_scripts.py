@@ -34,7 +34,6 @@ def run(sampler, frames):
     due = ticks_ms()
     while done < frames:
         due = ticks_add(due, job["turn_ms"])
-        gc.collect()
         sleep_ms(ticks_diff(due, ticks_ms()))
         start = ticks_us()
         count = sampler.step()
@@ -56,7 +55,8 @@ def main():
         spent_us[name] = 0
     frames, total_us = run(sampler, job["seconds"] * fs)
     front_end.close()
-    return dict(frames=frames, total_us=total_us, stages_us=spent_us, mains_found_hz=sampler.pipeline.mains_found_hz)
+    assert sampler.pipeline.mains_found_hz == 50
+    return dict(frames=frames, total_us=total_us, stages_us=spent_us)
 {_END}"""
 
 # Runs the whole firmware, recording to flash. The word at job["counter"] counts the cycles spent awake.

@@ -9,6 +9,7 @@ from patchecg_tools.console import progress, say, show, show_json, warn
 
 _RESTART_S = 1.5  # for the port to vanish
 _COME_BACK_S = 20.0
+_EMULATOR_COME_BACK_S = 120.0
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -95,7 +96,7 @@ def _check_up(port: str) -> tuple[bool, str | None]:
     """Return whether the firmware answers after its restart, and its fault. Asking sets its clock, too."""
     from patchecg._link.link import Link
 
-    deadline = time.monotonic() + _COME_BACK_S
+    deadline = time.monotonic() + (_EMULATOR_COME_BACK_S if "://" in port else _COME_BACK_S)
     while True:
         time.sleep(_RESTART_S)
         try:

@@ -1,0 +1,101 @@
+"""Empirical mode decomposition (Huang et al., 1998), as Lee and Cho (2009) apply it to the ECG."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from patchecg._checks import Indices, Signal, as_signal
+from patchecg._dsp.envelopes import LEAST_EXTREMA, envelope_mean, extrema
+from patchecg._runs import runs
+
+_MEAN_SHARE = 0.01  # an envelope mean with less of the mode's energy than this counts as zero
+_RIDING_SHARE = 0.01  # so few extrema on the wrong side of zero are mended in place
+_MOST_SIFTS = 8
+_MOST_PUBLISHED_SIFTS = 1000  # the paper sets no limit, but spline sifting need not converge
+_ROUNDING = 1e-12  # what remains of a signal, as a share of its size, when only rounding errors are left
+
+
+def emd_decompose(x: ArrayLike, *, published: bool = False) -> Signal:
+    """Split a signal into intrinsic mode functions (IMFs) and a residue.
+
+    Parameters
+    ----------
+    x
+        The signal. Each stretch between missing (NaN) samples is split by itself.
+    published
+        Sift the whole signal until no riding wave is left, as the paper does. The default mends the last few
+        where they are, which is many times faster and keeps more of each mode's amplitude modulation.
+
+    Returns
+    -------
+    numpy.ndarray
+        A row for each IMF, fastest first, then the residue. The rows sum to ``x``, so sums of some of them are
+        filters: ``rows[2:].sum(axis=0)`` is a low-pass. Each IMF has as many zero crossings as extrema, give or
+        take one.
+    """
+    signal = as_signal(x, "x")
+    missing = np.isnan(signal)
+    stretches = [(slice(*run), _decompose(signal[slice(*run)], published)) for run in runs(~missing).tolist()]
+    rows = np.zeros((max((len(parts) for _, parts in stretches), default=1), len(signal)))
+    for stretch, parts in stretches:
+        rows[: len(parts) - 1, stretch] = parts[:-1]
+        rows[-1, stretch] = parts[-1]
+    rows[:, missing] = np.nan
+    return rows
+
+
+def _decompose(x: Signal, published: bool) -> Signal:
+    size = np.abs(x).max() or 1.0
+    rest, imfs = x / size, []
+    # Each IMF is about half as fast as the last, so the limit is never met by a real signal.
+    for _ in range(4 * len(x).bit_length()):
+        if np.ptp(rest) <= _ROUNDING or len(extrema(rest)) < LEAST_EXTREMA:
+            break
+        imfs.append(fastest_imf(rest, published=published))
+        rest = rest - imfs[-1]
+    return size * np.array([*imfs, rest])
+
+
+def fastest_imf(x: Signal, *, published: bool = False) -> Signal:
+    """Sift ``x``, which has no missing samples, down to its first IMF; zeros if it does not oscillate."""
+    mode, turns = x, extrema(x)
+    if len(turns) < LEAST_EXTREMA:
+        return np.zeros(len(x))
+    allowed = 0.0 if published else _RIDING_SHARE
+    for _ in range(_MOST_PUBLISHED_SIFTS if published else _MOST_SIFTS):
+        mean = envelope_mean(mode, turns)
+        settled = mean @ mean <= _MEAN_SHARE * (mode @ mode)
+        mode = mode - mean
+        turns = extrema(mode)
+        if len(turns) < LEAST_EXTREMA:
+            return mode
+        if settled and len(_riding(mode[turns])) <= allowed * len(turns):
+            break
+    return _without_riding_waves(mode, turns)
+
+
+def _riding(heights: Signal) -> Indices:
+    """Return which of the alternating extrema ``heights`` are maxima below zero or minima above it."""
+    outward = heights.copy()
+    outward[int(heights[0] > heights[1]) :: 2] *= -1
+    return (outward <= 0).nonzero()[0]
+
+
+def _without_riding_waves(mode: Signal, turns: Indices) -> Signal:
+    """Move each extremum that is on the wrong side of zero across it, by half its swing.
+
+    The flanks on either side are stretched to follow, so they stay monotonic and no new extremum can appear.
+    """
+    wrong = _riding(mode[turns]) + 1
+    if not len(wrong):
+        return mode
+    knots = np.concatenate(((0,), turns, (len(mode) - 1,)))
+    old = mode[knots]
+    new = old.copy()
+    rise, fall = old[wrong] - old[wrong - 1], old[wrong] - old[wrong + 1]
+    new[wrong] = 0.5 * np.where(np.abs(rise) < np.abs(fall), rise, fall)
+    # An end sample moves with its neighbour.
+    new[[0, -1]] += (new - old)[[1, -2]]
+    counts = np.diff(knots)
+    counts[-1] += 1
+    stretch = np.diff(new) / np.diff(old)
+    return new[:-1].repeat(counts) + stretch.repeat(counts) * (mode - old[:-1].repeat(counts))

@@ -17,10 +17,10 @@ _RAIL = 2**23 - 1
 # Blocks in: 64 frames, then their flags. Blocks out: a count, then 64 clean frames and their flags.
 _SCRIPT = """
 from array import array
-from patchecg_device.dsp.pipeline import Pipeline
+from patchecg_device.dsp.pipeline import BLOCK, Pipeline
 
 pipeline = Pipeline{arguments!r}
-frames, flags = array("i", bytes(4 * len(pipeline.raw))), bytearray(pipeline.BLOCK)
+frames, flags = array("i", bytes(4 * len(pipeline.raw))), bytearray(BLOCK)
 left = {length}
 with open("input.bin", "rb") as source, open("output.bin", "wb") as out:
     count = 1
@@ -28,8 +28,8 @@ with open("input.bin", "rb") as source, open("output.bin", "wb") as out:
         if left:
             source.readinto(frames)
             source.readinto(flags)
-            count = pipeline.process(frames, flags, min(left, pipeline.BLOCK))
-            left = max(left - pipeline.BLOCK, 0)
+            count = pipeline.process(frames, flags, min(left, BLOCK))
+            left = max(left - BLOCK, 0)
             if not count:
                 count = 1
                 continue

@@ -27,12 +27,12 @@ Plain = beats.Detector
 class Watched(Plain):
     seen = 0
 
-    def run(self, start):
+    def run(self, *places):
         self.seen += fs // 8
-        Plain.run(self, start)
+        Plain.run(self, *places)
 
     def log(self, network, place):
-        sample = self.seen - (self.seen - place) % pipeline.delay
+        sample = self.seen - (self.seen - place) % len(pipeline._marks)
         out.write(struct.pack("<3i", network, number, sample))
         out.write(self.inputs)
 

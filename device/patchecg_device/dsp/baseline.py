@@ -16,7 +16,7 @@ TYPE_CHECKING = False
 if TYPE_CHECKING:
     from viper import ptr8, ptr32
 
-_REACH = const(18)  # knots on each side; the ring must be _REACH + 2 chunks long
+_REACH = const(18)  # knots on each side; frames must wait for _REACH + 2 chunks
 _NO_KNOT = const(0x1000000)
 
 _COUNT = const(0)  # samples in a chunk
@@ -182,7 +182,7 @@ class Baseline:
         _design(state, SINE, 0)
 
     @micropython.viper
-    def run(self, newest: object, oldest: object):
+    def run(self, newest: object, oldest: object, trusted: object):
         """Take in the chunk at ``newest``, and finish the one at ``oldest`` in place."""
         state = self._state
         signal = self._signal

@@ -59,7 +59,8 @@ def _subtract(signal: ptr32, sine: ptr32, state: ptr32, start: int):
         while i < stop:
             angle = (phase >> 15) & 511
             hum = sine[angle] * (a >> 6) + 8192
-            signal[i] -= (sine[angle + 128] * (b >> 6) + hum) >> 14
+            hum = (sine[angle + 128] * (b >> 6) + hum) >> 14
+            signal[i] = signal[i] - hum
             phase += step
             a += a_ramp
             b += b_ramp
@@ -214,12 +215,12 @@ class Mains:
             self._tune(mains_hz)
 
     @micropython.viper
-    def run(self, start: object, trusted: int):
-        """Clean the chunk at ``start`` in place. Unless it is ``trusted``, the weights hold."""
+    def run(self, newest: object, oldest: object, trusted: int):
+        """Clean the newest chunk in place. Unless it is ``trusted``, the weights hold."""
         state = self._state
         signal = self._signal
-        _subtract(signal, SINE, state, start)
-        _bends(signal, state, start)
+        _subtract(signal, SINE, state, newest)
+        _bends(signal, state, newest)
         _measure(state, SINE, _FIRST_TONE, state[_TONES])
         _adapt(state, trusted)
         if _retune(state) and trusted and self._searching:

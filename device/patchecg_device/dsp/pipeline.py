@@ -1,19 +1,18 @@
 """The signal path, from raw frames to cleaned frames and beats.
 
-Frames wait in a ring of 20 chunks of 1/8 s. The stages run on whole chunks only, so the output cannot depend on how
+Frames wait in rings for 20 chunks of 1/8 s. The stages run on whole chunks only, so the output cannot depend on how
 the input is cut, and nothing here counts samples from the start, so nothing can wrap round.
+
+A stage has ``run(newest, oldest, trusted)``: where the chunk that has just come in starts in the rings, where the one
+that is about to leave does, and whether every frame of the newest had a signal.
 """
 
 import micropython
 from micropython import const
 
-from patchecg_device.dsp.intake import exchange, exchange_flags, make_rings
+from patchecg_device.dsp.rings import make_rings, put, take
 from patchecg_device.dsp.tables import words
-from patchecg_device.flags import GAP, NO_SIGNAL
-
-TYPE_CHECKING = False
-if TYPE_CHECKING:
-    from array import array
+from patchecg_device.flags import GAP
 
 BLOCK = 64  # the most frames that go in or out at once
 _CHUNKS = const(20)
@@ -30,108 +29,94 @@ class Pipeline:
     ones out. They lag the input by ``delay`` frames. A count of ``clean`` is ``clean_step_nv``.
     """
 
-    BLOCK = BLOCK
-
     def __init__(self, fs: int, roles: tuple, step_nv: int, mains_hz: object, published: bool = False) -> None:
         if not (125 <= fs <= 500 and 1 <= len(roles) <= 3 and roles[0] == "ecg" and 1 <= step_nv <= 100_000):
-            raise ValueError("need 125 to 500 Hz, 1 to 3 channels with an ECG first, and steps of at most 100 uV")
+            raise ValueError("unsupported rate, roles or step")
         shift = 0
         while step_nv << shift < _FINEST_NV:
             shift += 1
-        self.clean_step_nv = step_nv << shift
-        self._chunk = fs // 8
-        self._width = width = len(roles)
-        self.delay = _CHUNKS * self._chunk
-        self.raw = words(BLOCK * width)
-        self.clean = words(BLOCK * width)
+        self.clean_step_nv = step_nv = step_nv << shift
+        self._chunk = chunk = fs // 8
+        self.delay = _CHUNKS * chunk
+        self.raw = words(BLOCK * len(roles))
+        self.clean = words(BLOCK * len(roles))
         self.flags = bytearray(BLOCK)
-        self._padding = bytes([GAP]) * BLOCK
-        self._store, self._marks, signals = make_rings(self.delay, width, shift)
-        self._seen = 0  # the flags of the chunk being filled
-        self._at = 0  # where the next frame goes in the ring
-        self._stale = self.delay  # frames in the ring that are not to be given out
-        self._held = 0  # frames in the ring that are
-        self._build(signals, fs, roles, mains_hz, published)
+        self._width = len(roles)
+        self._size = size = self.delay + -(-BLOCK // chunk) * chunk
+        self._store, self._marks, signals = make_rings(size, chunk, len(roles), shift)
+        self._at = 0  # where the next frame goes in the rings
+        self._held = 0  # frames in the rings that are still to be given out
+        self._padding = 0  # frames that ``drain`` has put in after those
+        self._lost = 0  # a bit for each chunk that holds a frame with no signal
+        self._stages = [_stage("mains", "Mains")(each, fs, chunk, step_nv, mains_hz) for each in signals if mains_hz]
+        self._mains = self._stages[0] if mains_hz else None
+        self._add_methods(signals, roles, fs, "published." if published else "")
 
-    def _build(self, signals: list, fs: int, roles: tuple, mains_hz: object, published: bool) -> None:
-        """Make the stages. Only those in use are imported, because their code takes heap."""
-        chunk, step_nv = self._chunk, self.clean_step_nv
-        references = [signal for signal, role in zip(signals, roles) if role == "reference"]
-        wanted = [(signal, role) for signal, role in zip(signals, roles) if role != "reference"]
-        self.cancellers: list = []  # each has run(start, trusted)
-        if mains_hz:
-            from patchecg_device.dsp.mains import Mains
-
-            self.cancellers += [Mains(signal, fs, chunk, step_nv, mains_hz) for signal in signals]
-        self._mains = self.cancellers[0] if mains_hz else None
-        for reference in references:
-            canceller = _method("rbf", "Canceller", published)
-            self.cancellers += [canceller(signal, reference, self.delay, chunk, step_nv) for signal, _ in wanted]
-        self.detector = _method("beats", "Detector", published)(signals[0], self._marks, fs, chunk, step_nv)
-        baseline = _method("baseline", "Baseline", published)
-        self.baselines = [baseline(signal, self._marks, fs, chunk, step_nv, role == "ecg") for signal, role in wanted]
+    def _add_methods(self, signals: list, roles: tuple, fs: int, form: str) -> None:
+        add, marks, chunk, step_nv = self._stages.append, self._marks, self._chunk, self.clean_step_nv
+        wanted = [i for i in range(len(roles)) if roles[i] != "reference"]
+        for i in wanted:
+            for other in range(len(roles)):
+                if other not in wanted:
+                    add(_stage(form + "rbf", "Canceller")(signals[i], signals[other], chunk, step_nv))
+        add(_stage(form + "beats", "Detector")(signals[0], marks, fs, chunk, step_nv))
+        for i in wanted:
+            add(_stage(form + "baseline", "Baseline")(signals[i], marks, fs, chunk, step_nv, roles[i] == "ecg"))
 
     @property
     def mains_found_hz(self) -> int:
         """The frequency being cancelled in the first channel, or 0."""
         return self._mains.hz if self._mains else 0
 
-    def process(self, frames: "array", flags: bytearray, count: int) -> int:
+    @micropython.viper
+    def process(self, frames: object, flags: object, count: int) -> int:
         """Take ``count`` interleaved frames of signed counts, 24 bits at most; return how many came out."""
-        if not 0 <= count <= BLOCK or len(frames) < count * self._width or len(flags) < count:
-            raise ValueError("count is past the block size or the buffers")
-        given = self._advance(frames, flags, count)
-        self._held += count - given
+        if count < 0 or count > int(BLOCK) or int(len(frames)) < count * int(self._width) or int(len(flags)) < count:
+            raise ValueError("count is past the block or the buffers")
+        held = int(self._held)
+        given = int(self._advance(frames, flags, count, held))
+        self._held = held + count - given
         return given
 
     def drain(self) -> int:
         """Give out the next frames that are still held; return 0 once there are none."""
         given = 0
         while self._held and not given:
-            given = self._advance(self.raw, self._padding, min(BLOCK, self._stale + self._held))
+            count = min(BLOCK, self.delay - self._padding)
+            for i in range(count):
+                self.flags[i] = GAP
+            given = self._advance(self.raw, self.flags, count, self._held + self._padding)
+            self._padding += count
         self._held -= given
         if not self._held:
-            self._stale = self.delay
+            self._padding = 0
         return given
 
     @micropython.viper
-    def _advance(self, frames: object, flags: object, count: int) -> int:
+    def _advance(self, frames: object, flags: object, count: int, behind: int) -> int:
+        """Put frames in, and take out those that have waited long enough; the next one out is ``behind`` frames back."""
         marks = self._marks
+        size = int(self._size)
         chunk = int(self._chunk)
-        stale = int(self._stale)
-        seen = int(self._seen)
         at = int(self._at)
-        taken = 0
-        given = 0
-        while taken < count:
-            start = at - at % chunk
-            length = start + chunk - at
-            if length > count - taken:
-                length = count - taken
-            if stale and stale < length:
-                length = stale
-            seen |= int(exchange_flags(marks, flags, self.flags, taken, given, at, length))
-            exchange(self._store, marks, frames, self.raw, self.clean, taken, given, at, length)
-            taken += length
-            at += length
-            if stale:
-                stale -= length
-            else:
-                given += length
-            if at == start + chunk:
-                at %= chunk * _CHUNKS
-                for canceller in self.cancellers:
-                    canceller.run(start, 0 if seen & int(NO_SIGNAL) else 1)
-                self.detector.run(start)
-                for baseline in self.baselines:
-                    baseline.run(start, at)
-                seen = 0
-        self._stale = stale
-        self._seen = seen
-        self._at = at
+        lost = int(put(self._store, marks, frames, flags, at, count)) | int(self._lost)
+        start = at - at % chunk
+        while start + chunk <= at + count:
+            newest = start % size
+            bit = 1 << (newest // chunk)
+            for stage in self._stages:
+                stage.run(newest, (newest - (_CHUNKS - 1) * chunk) % size, 0 if lost & bit else 1)
+            lost = (lost | bit) ^ bit
+            start += chunk
+        self._lost = lost
+        self._at = (at + count) % size
+        given = behind + count - _CHUNKS * chunk
+        if given <= 0:
+            return 0
+        take(self._store, marks, self.raw, self.clean, self.flags, (at - behind) % size, given)
         return given
 
 
-def _method(module: str, name: str, published: bool) -> type:
-    path = "patchecg_device.dsp." + ("published." if published else "") + module
-    return getattr(__import__(path, None, None, (name,)), name)
+def _stage(module: str, name: str) -> type:
+    """Import a stage's class. Only those in use are imported, because their code takes heap."""
+    return getattr(__import__("patchecg_device.dsp." + module, None, None, (name,)), name)

@@ -214,21 +214,21 @@ def _learn(state: ptr32):
 class Canceller:
     """Cleans the ring ``signal`` of what follows the ring ``reference``, in chunks of ``count`` samples."""
 
-    def __init__(self, signal: object, reference: object, size: int, count: int, step_nv: int) -> None:
+    def __init__(self, signal: object, reference: memoryview, count: int, step_nv: int) -> None:
         self._signal = signal
         self._reference = reference
         self._centred, self._places, self._outputs, self._blames = (words(count + 3) for _ in range(4))
         self._errors = words(count + 6)  # zeros stand on both sides of the chunk
         self._state = state = words(_TAPS + 4)
-        state[_COUNT], state[_SIZE], state[_TAPS] = count, size, 4096
+        state[_COUNT], state[_SIZE], state[_TAPS] = count, len(reference), 4096
         state[_NOISE] = (50_000 << 8) // step_nv
 
-    def run(self, start: int, trusted: int) -> None:
-        """Clean the chunk at ``start`` in place, and learn from it if it is ``trusted``."""
+    def run(self, newest: int, oldest: int, trusted: int) -> None:
+        """Clean the newest chunk in place, and learn from it if it is ``trusted``."""
         state = self._state
-        _follow(self._centred, self._reference, state, start, trusted)
+        _follow(self._centred, self._reference, state, newest, trusted)
         _network(state, _GAUSSIAN, self._centred, self._places, self._outputs)
-        _cancel(state, self._signal, self._outputs, self._errors, start)
+        _cancel(state, self._signal, self._outputs, self._errors, newest)
         if trusted:
             _blame(self._errors, state, self._outputs, self._blames)
             _gradients(self._blames, _GAUSSIAN, state, self._centred, self._places)

@@ -32,10 +32,9 @@ class Detector:
         self._marker = Marker(signal, flags, fs)
 
     @micropython.viper
-    def run(self, start: object):
-        """Take in the chunk at ``start``."""
+    def run(self, newest: object, oldest: object, trusted: object):
         bands = self.bands
-        bands.push(start)
+        bands.push(newest)
         while bands.next_peak():
             self.consider(bands.scanned)
         while self.rhythm.due(bands.scanned):

@@ -52,5 +52,5 @@ class Baseline:
         state[_FIRST_STEP] = 472 * 250 // fs
         state[_SECOND_STEP] = 2 * state[_FIRST_STEP]
 
-    def run(self, newest: int, oldest: int) -> None:
+    def run(self, newest: int, oldest: int, trusted: int) -> None:
         _cascade(self._state, self._signal, self._flags, oldest)

@@ -60,5 +60,5 @@ class Detector:
         state[_FAINTEST] = 10_000_000 // (fs * step_nv)  # 5 mV/s, over two samples
         state[_STEEPEST] = 6 * state[_FAINTEST] << 12
 
-    def run(self, start: int) -> None:
-        _detect(self._state, self._signal, self._flags, start)
+    def run(self, newest: int, oldest: int, trusted: int) -> None:
+        _detect(self._state, self._signal, self._flags, newest)

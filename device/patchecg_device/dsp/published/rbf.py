@@ -63,7 +63,7 @@ def _train(state: ptr32, table: ptr16, error: int):
 class Canceller:
     """The paper gives no starting values. Our centres are 0.33 mV apart and 0.5 mV wide, and no narrower than 0.05."""
 
-    def __init__(self, signal: object, reference: object, size: int, count: int, step_nv: int) -> None:
+    def __init__(self, signal: object, reference: object, count: int, step_nv: int) -> None:
         self._signal = signal
         self._reference = reference
         millivolt = (1_000_000 << 8) // step_nv
@@ -73,11 +73,11 @@ class Canceller:
             state[_CENTRE + k], state[_WIDTH + k] = (k - 3) * millivolt // 3, millivolt // 2
 
     @micropython.viper
-    def run(self, start: int, trusted: int):
+    def run(self, newest: int, oldest: int, trusted: int):
         signal = ptr32(self._signal)
         reference = ptr32(self._reference)
         state = self._state
-        for i in range(start, start + int(state[_COUNT])):
+        for i in range(newest, newest + int(state[_COUNT])):
             error = signal[i] - int(_estimate(state, _GAUSSIAN, reference[i]))
             if ((error >> 15) + 1) >> 1:
                 error = (error >> 31) ^ 32767

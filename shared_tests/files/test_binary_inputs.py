@@ -68,7 +68,7 @@ def test_an_interrupted_recording_keeps_its_gaps(saved):
     assert (recording.seconds, marks(recording)) == (17, [("gap", 10, 15)])
     np.testing.assert_allclose(recording.ecg, np.insert(ECG, 2500, np.full(1250, np.nan)), atol=1e-4)
     assert np.isnan(recording.channel("EEG").samples).sum() == 500
-    with pytest.raises(InputError, match="record 12.*overlaps"):
+    with pytest.raises(InputError, match=r"record 12.*overlaps"):
         patchecg.read(saved(data.replace(b"+16\x14\x14", b"+03\x14\x14"), "in.edf"))
 
 
@@ -187,7 +187,7 @@ def test_segments_are_joined_round_their_gaps(tmp_path, saved):
     recording = patchecg.read(saved("all/3 2 250 6500\none 3000\n~ 500\ntwo 3000\n", "all.hea"))
     np.testing.assert_allclose(recording.ecg, np.r_[ECG, np.full(500, np.nan), ECG])
     assert recording.unusable().sum() == 500
-    with pytest.raises(InputError, match="segment"):
+    with pytest.raises(InputError, match="segments of its own"):
         patchecg.read(saved("loop/1 2 250 3000\nloop 3000\n", "loop.hea"))
 
 

@@ -69,12 +69,12 @@ def test_two_channels_with_one_name_are_told_apart(saved):
 
 @pytest.mark.parametrize("name", ["right", "RIGHT", "right (uV)", "column 3", "3"])
 def test_a_channel_can_be_chosen(saved, name):
-    recording = patchecg.read(table(saved, "ECG (mV),right (uV)", ECG, NOISE), channel=name)
+    recording = patchecg.read(table(saved, "ECG (mV),right (uV)", ECG, 100 * NOISE), channel=name)
     assert [(each.name, each.unit) for each in recording.channels] == [("right", "mV"), ("ECG", "mV")]
 
 
 def test_a_wrong_name_lists_the_right_ones(saved):
-    with pytest.raises(InputError, match="no channel 'V9'.*'left', 'right'"):
+    with pytest.raises(InputError, match=r"no channel 'V9'.*'left', 'right'"):
         patchecg.read(table(saved, "left,right", ECG, NOISE), channel="V9")
 
 

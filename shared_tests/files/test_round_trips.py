@@ -146,6 +146,23 @@ def test_missing_samples_without_a_span_are_annotated(tmp_path):
     assert (4, 1, "missing") in edfio.read_edf(tmp_path / "out.edf").annotations
 
 
+def test_our_truncated_edf_keeps_the_beats_and_marks_of_its_whole_part(tmp_path):
+    recording, path = replace(worn(250, seconds=20), spans=(Span(8, 15, "noisy"),)), tmp_path / "out.edf"
+    patchecg.write(recording, path)
+    path.write_bytes(path.read_bytes()[: 1024 + (path.stat().st_size - 1024) // 2 + 9])
+    with pytest.warns(PatchecgWarning, match="cut short"):
+        back = patchecg.read(path)
+    assert back.spans == (Span(8, 10, "noisy"),)
+    np.testing.assert_array_equal(back.beats, recording.beats[recording.beats < 2500])
+
+
+def test_crowded_annotations_do_not_swell_every_record(tmp_path):
+    spans = tuple(Span(19 + index / 1000, 19.5, "repaired") for index in range(400))
+    recording = replace(worn(250, seconds=20), spans=spans)
+    assert_same(through(recording, tmp_path / "out.edf"), recording)
+    assert (tmp_path / "out.edf").stat().st_size < 50_000
+
+
 def test_where_16_bits_are_too_few_a_bdf_is_written_too(tmp_path):
     recording = worn(250)
     raw = recording.channels[1].samples.copy()

@@ -53,6 +53,8 @@ IN_MILLIVOLTS = {
     "empty columns": re.sub(r"[^\n]+", r",\g<0>,,", PLAIN),
     "title rows": "sep=,\nChest strap, trial 3\nExported,2024-03-01\n2024\n\n" + PLAIN,
     "blank rows and a footer": PLAIN.replace("\n1.000,", "\n\n,\n \n1.000,") + ",\n,\nEnd of export\n",
+    "a total": PLAIN + "Total,151.29\n",
+    "words in headings": ["Time S,Ecg M V", "-,-", *BODY],
     "capitals": PLAIN.upper(),
     "units row": ["'Elapsed time','MLII'", "'seconds','mV'", *BODY],
     "unit line": ["# units: mV", "# t,value", *BODY],
@@ -73,6 +75,7 @@ IN_MILLIVOLTS = {
     "notes beside": ["time_s,note,ecg_mV", *rows('{:.3f},"sitting, calm",{:.3f}', TIMES, ECG)],
     "date apart": ["Date,Time,ECG (mV)", *rows("29/02/2024,{},{:.3f}", clock(TIMES), ECG)],
     "stated rate": ["Notch filter: 50 Hz", "Sampling rate: 250 Hz", "ECG (mV)", *rows("{:.3f}", ECG)],
+    "colons in headings": ["Ch0: time (s),Ch1: ECG (mV)", *BODY],
     "stated rate and index": ["# fs=250", "sample,ECG (mV)", *rows("{},{:.3f}", INDEX, ECG)],
 }
 
@@ -97,8 +100,13 @@ IN_COUNTS = {
     "monitor": (rows("{} -> {}", clock(TIMES // 0.032 * 0.032), COUNTS), None),
     "monitor with a label": (rows("{} -> ECG: {}", clock(TIMES // 0.032 * 0.032), COUNTS), None),
     "monitor with millis": (rows("{} -> {},{}", clock(TIMES // 0.032 * 0.032), MS, COUNTS), None),
+    "monitor in quotes": (rows('"{} -> {}"', clock(TIMES), COUNTS), None),
+    "esp-idf log": (rows("\x1b[0;32mI ({}) ecg: {}\x1b[0m", MS + 300, COUNTS), None),
     "terminal stamps": (rows("[{}] {}", clock(TIMES), COUNTS), None),
     "boot banner": (["ets Jun  8 2016 00:22:57", "rst:0x1 (POWERON_RESET),boot:0x13", "len:4", *COUNTS], 250),
+    "a banner that looks like headings": (["ECG ready", *rows("{} {}", MS, COUNTS)], 250),
+    "v for value": (["t,v", *rows("{},{}", MS, COUNTS)], None),
+    "s for signal": (["t,s", *rows("{},{}", MS, COUNTS)], None),
     "boot noise": (bytes(range(128, 250)) + b"\0\3\n" + "\n".join(map(str, COUNTS)).encode(), 250),
     "lead-off pins": (["ecg,LO+,LO-", *rows("{},0,0", COUNTS)], 250),
     "heart rate beside": (["time,signal,bpm", *rows("{},{},{}", MS, COUNTS, 60 + INDEX // 500)], None),
@@ -214,6 +222,27 @@ def test_labels_that_take_turns_are_different_channels(saved):
     np.testing.assert_array_equal(read_warned(path, 250, channel="ch2")[0].ecg, COUNTS)
 
 
+def test_numbers_above_the_table_are_not_dropped_in_silence(saved):
+    assert "first 200 lines" in read_warned(saved([*COUNTS[:200], *rows("{},{}", MS, COUNTS)]))[1]
+
+
+def test_a_damaged_first_row_keeps_its_place(saved):
+    recording, warned = read_warned(saved(["time_s,ecg_mV", "0.000,about 1", *BODY[1:]]))
+    assert marks(recording) == [("gap", 0, 0.004)] and "line 2" in warned
+
+
+@pytest.mark.parametrize("form", ["{:.3f}", "{:.3E}"])
+def test_three_decimals_are_not_thousands(saved, form):
+    volts = np.round(1.65 + ECG / 2, 3)
+    recording = patchecg.read(saved(["Rate;250", *rows("{};" + form, MS, volts)]))
+    np.testing.assert_allclose(recording.ecg, volts)
+
+
+def test_one_row_may_have_commas_inside_quotes(saved):
+    row = ",".join(f'"{count:,}"' for count in 2 * COUNTS)
+    np.testing.assert_array_equal(patchecg.read(saved(row), 250).ecg, 2 * COUNTS)
+
+
 def test_a_last_line_cut_short_is_left_out(saved):
     recording, warned = read_warned(saved(PLAIN[:-3]))
     assert "cut short" in warned
@@ -244,6 +273,7 @@ def test_a_name_or_a_birth_date_is_not_kept(saved, lines):
 
 REFUSED = {
     "no rate": (COUNTS, "--fs"),
+    "hertz in a title": (["Trial with noise at 100 Hz", *COUNTS], "--fs"),
     "an index is no clock": (["time,ecg", *rows("{},{}", INDEX, COUNTS)], "steps of 1.*--fs"),
     "times that a spreadsheet rounded": (["time,ecg", *rows("1.70925E+18,{}", COUNTS)], "hardly advance.*--fs"),
     "two stated rates": (["Sample rate: 250", "Sampling frequency: 500 Hz", *COUNTS], "250 Hz and 500 Hz.*--fs"),
@@ -259,6 +289,11 @@ REFUSED = {
     "commas for both": (["time,ecg", *(line.replace(".", ",") for line in BODY)], "commas"),
     "accountant's minus": (re.sub(r"-([\d.]+)", r"(\1)", PLAIN), r"cannot be read.*line \d+"),
     "trailing minus": (re.sub(r"-([\d.]+)", r"\1-", PLAIN), r"cannot be read.*line \d+"),
+    "mostly accountant's minus": (
+        ["t,ecg", *rows("{:.3f},({:.3f})", TIMES, abs(ECG))[:2000], *BODY[2000:]],
+        "cannot be",
+    ),
+    "another layout halfway": ([*BODY[:2000], *rows("{:.3f};{};1", TIMES, ECG)[2000:]], "cannot be read"),
     "stacked leads": (["t,lead,mV", *rows("{0},I,{1}\n{0},II,{1}", TIMES, ECG)], "take turns"),
     "wrapped": ([" ".join(map(str, row)) for row in COUNTS.reshape(-1, 10)], "one signal"),
     "channels in rows": ([",".join(map(str, row)) for row in (TIMES, ECG)], "one column for each channel"),

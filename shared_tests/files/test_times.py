@@ -112,7 +112,21 @@ def test_a_stall_that_is_made_up_for_is_no_gap(saved):
     np.testing.assert_array_equal(patchecg.read(path).ecg, counts)
 
 
-@pytest.mark.parametrize(("per_second", "size"), [(1000, 2**16), (10**6, 2**30), (10**6, 2**32)])
+def test_times_that_repeat_or_swap_are_no_gap(saved):
+    def muddled(times, rng):
+        times[100:106] = times[100]
+        times[[900, 901]] = times[[901, 900]]
+        return exact(times, rng)
+
+    path, counts = logged(saved, muddled, 250)
+    np.testing.assert_array_equal(patchecg.read(path).ecg, counts)
+
+
+def test_unix_milliseconds_at_1000_hz_are_no_index(saved):
+    assert patchecg.read(logged(saved, lambda times, _: np.rint(1.7e12 + times * 1000).astype(int), 1000)[0]).fs == 1000
+
+
+@pytest.mark.parametrize(("per_second", "size"), [(1000, 2**16), (1000, 86_400_000), (10**6, 2**30), (10**6, 2**32)])
 def test_a_board_clock_may_wrap_round(saved, per_second, size):
     path, counts = logged(saved, lambda times, _: (np.rint((times - 9) * per_second) % size).astype(int), 250)
     recording = patchecg.read(path)

@@ -40,7 +40,9 @@ def assemble(contents: Contents, channel: str | None, unit: str | None) -> Recor
     if not declared and not unit:
         _check_height(channels[0], contents.doubts)
     beats = np.unique(contents.beats[(contents.beats >= 0) & (contents.beats < len(main.samples))])
-    return Recording(tuple(channels), beats, tuple(contents.spans), contents.start, contents.steps)
+    end_s = max(len(each.samples) / each.fs for each in channels)  # a truncated file may mark what it has lost
+    spans = [replace(span, stop_s=min(span.stop_s, end_s)) for span in contents.spans if span.start_s <= end_s]
+    return Recording(tuple(channels), beats, tuple(spans), contents.start, contents.steps)
 
 
 def _name_tracks(contents: Contents) -> None:
@@ -138,7 +140,7 @@ def _convert(track: Track, tracks: list[Track]) -> Channel:
     """Return the channel in its role's unit. A raw copy takes the unit of the channel it is a copy of."""
     role = track.role or "other"
     source = next((other for other in tracks if role == "raw" and other.name + RAW_SUFFIX == track.name), track)
-    unit = known_unit(track.unit) or one_line(track.unit) or COUNTS
+    unit = known_unit(track.unit) or (source.role != "ecg" and one_line(track.unit)) or COUNTS
     wanted = _UNIT_OF_ROLE.get(source.role or "other", unit)
     samples = track.samples
     if unit in MICROVOLTS and wanted != unit:

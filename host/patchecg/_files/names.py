@@ -42,7 +42,7 @@ def one_line(text: str) -> str:
 
 def plain_ascii(text: str) -> str:
     """Return the nearest printable ASCII."""
-    letters = unicodedata.normalize("NFKD", one_line(text)).replace("μ", "u")
+    letters = unicodedata.normalize("NFKD", one_line(text)).replace("μ", "u").replace("°", "deg")
     return "".join(letter if letter.isascii() else "_" for letter in letters if not unicodedata.combining(letter))
 
 

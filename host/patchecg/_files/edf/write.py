@@ -21,6 +21,7 @@ from patchecg._recording import RAW_SUFFIX, Channel, Recording
 from patchecg._runs import runs
 
 _TICKS = 10_000_000  # in a second
+_SPARE_NOTES = 3
 _Note = tuple[float, float | None, str]  # onset, duration, text
 
 
@@ -132,20 +133,26 @@ def _notes(recording: Recording, records: Records, labels: list[str]) -> Iterato
 
 
 def _note_bytes(recording: Recording, records: Records, labels: list[str]) -> list[bytes]:
-    """Return each record's annotations. They are dealt out evenly, since the fullest record sets the size of all."""
+    """Return each record's annotations, after the one that gives its start."""
     offset = recording.start.microsecond * (_TICKS // 1_000_000) if recording.start else 0
     record_ticks = round(records.seconds * _TICKS)
     texts = [f"+{_seconds(offset + index * record_ticks)}\x14\x14\0".encode() for index in range(records.count)]
     notes = sorted(_notes(recording, records, labels), key=lambda note: note[0])
-    dealt: dict[int, list[str]] = {}
-    for index, (onset, duration, text) in enumerate(notes):
+    places = _places([note[0] for note in notes], records)
+    for place, (onset, duration, text) in zip(places, notes, strict=True):
         start = round(onset * _TICKS)
         length = "" if duration is None else f"\x15{_seconds(round((onset + duration) * _TICKS) - start)}"
-        entry = f"+{_seconds(offset + start)}{length}\x14{text}\x14\0"
-        dealt.setdefault(index * records.count // len(notes), []).append(entry)
-    for record, entries in dealt.items():
-        texts[record] += "".join(entries).encode()
+        texts[place] += f"+{_seconds(offset + start)}{length}\x14{text}\x14\0".encode()
     return texts
+
+
+def _places(onsets_s: list[float], records: Records) -> list[int]:
+    """Return the record for each annotation: its own, unless that is crowded, for the fullest sets the size of all."""
+    count = len(onsets_s)
+    room = 2 * count // records.count + _SPARE_NOTES
+    own = np.minimum(np.array(onsets_s) / records.seconds, records.count - 1).astype(np.int64)
+    delays = np.maximum.accumulate(own * room - np.arange(count))
+    return list(((np.minimum(delays, records.count * room - count) + np.arange(count)) // room).tolist())
 
 
 def _seconds(ticks: int) -> str:

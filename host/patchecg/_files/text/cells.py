@@ -71,10 +71,10 @@ def bare(cell: bytes) -> bytes:
 
 
 def number_parts(cell: bytes) -> tuple[bytes, bytes, bytes]:
-    """Return the label, the digits with their marks, and the unit of a cell whose kind is NUMBER."""
+    """Return the label, the digits with their marks and any "e", and the unit of a cell whose kind is NUMBER."""
     found = _NUMBER.fullmatch(cell)
     assert found
-    return found["prefix"], found["digits"], found["suffix"] or b""
+    return found["prefix"], found["digits"] + (b"e" if found["exponent"] else b""), found["suffix"] or b""
 
 
 def kind_of(cell: bytes) -> Kind:

@@ -11,8 +11,8 @@ import numpy as np
 from patchecg._checks import Indices, Signal
 from patchecg._files.text.cells import DAY_S
 
-# A minute, an hour and half a day, and the sizes of the counters that boards keep time in.
-_WRAPS = (60, 3600, DAY_S // 2, 2**15, 2**16, 2**30, 2**31, 2**32, 2**32 / 1e3, 2**32 / 1e6)
+# A minute, an hour, half a day and a day, and the sizes of the counters that boards keep time in.
+_WRAPS = (60, 3600, DAY_S // 2, DAY_S, DAY_S * 1000, 2**15, 2**16, 2**30, 2**31, 2**32, 2**32 / 1e3, 2**32 / 1e6)
 _EVEN_SHARE = 0.8
 _CATCH_UP_ROWS = 20_000
 _PARTS = 6
@@ -45,10 +45,15 @@ def keeps_rising(values: Signal) -> bool:
     return often and (len(down) <= 0.02 * len(up) + 1 or bool(-down.sum() < 0.05 * up.sum()))
 
 
+def wavers(values: Signal) -> bool:
+    """Whether the first rows go up and down like a signal, whatever their heading says."""
+    return min(rising_share(values)) > 0.2 and not keeps_rising(values)
+
+
 def counter_step(values: Signal) -> int | None:
     """Return 1 or 2 if nearly all of the first rows count up by that much, perhaps round and round."""
     some = _known(values[:200_000])
-    if len(some) < 2 or np.any(some != np.rint(some)):
+    if len(some) < 2 or np.any(some != np.rint(some)) or some[0] > 2**32:
         return None
     steps = np.diff(some)
     step = np.median(steps)
@@ -87,7 +92,7 @@ def fit_times(times: Signal, is_clock: bool) -> Timing | None:
         return None
     period, tick, even = pace
     first = _drop_torn_ends(steps, float(times[0]), period, tick)
-    restarts = np.flatnonzero(steps < -max(3 * tick, 20 * period))
+    restarts = np.flatnonzero(steps < -max(3 * tick, (5 if even else 20) * period))
     steps[restarts] = period
     times[0] = 0
     np.cumsum(steps, out=times[1:])
@@ -190,20 +195,21 @@ def _losses(times: Signal, steps: Signal, period: float, tick: float, even: bool
     lateness[:-1] += times
     reach = 4 * steps[rows - 1] / period + (8 if even else 8 * tick / period + 200)
     reach = np.minimum(reach, _CATCH_UP_ROWS).astype(np.int64)
-    after = _least_between(lateness, rows, np.minimum(rows + reach, len(times)))
-    lost = after - lateness[rows - 1]
-    if even:
+    after = _reduce_between(np.minimum, lateness, rows, np.minimum(rows + reach, len(times)))
+    if even:  # a time that stood still for a few rows makes up for that with one long step
+        lost = after - _reduce_between(np.maximum, lateness, np.maximum(rows - reach // 4, 0), rows)
         return rows[lost > least], lost[lost > least]
+    lost = after - lateness[rows - 1]
     # The burst before a gap, or the last of all, may be a part of one, with nothing after it to catch up.
     breaks = np.append(rows[lost > least + tick], len(times))
     near_break = breaks[np.searchsorted(breaks, rows, "right")] - rows < 3 * tick / period
     real = lost > least + tick * near_break
     rows, after, reach = rows[real], after[real], reach[real]
-    return rows, after - _least_between(lateness, np.maximum(rows - reach, np.append(0, rows)[:-1]), rows)
+    return rows, after - _reduce_between(np.minimum, lateness, np.maximum(rows - reach, np.append(0, rows)[:-1]), rows)
 
 
-def _least_between(values: Signal, starts: Indices, stops: Indices) -> Signal:
-    return np.minimum.reduceat(values, np.column_stack([starts, stops]).ravel())[::2]
+def _reduce_between(pick: np.ufunc, values: Signal, starts: Indices, stops: Indices) -> Signal:
+    return pick.reduceat(values, np.column_stack([starts, stops]).ravel())[::2]
 
 
 def _count_over_span(times: Signal, steps: Signal, breaks: Indices, even: bool) -> tuple[float, float, int] | None:

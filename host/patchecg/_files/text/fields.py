@@ -56,7 +56,8 @@ class Splitter:
         ends = data[stops] == _LINE_FEED
         if self.quoted and _QUOTE in block:
             quotes = np.searchsorted(np.flatnonzero(data == _QUOTE), stops)
-            outside = ends | ((quotes - np.maximum.accumulate(np.where(ends, quotes, 0))) % 2 == 0)
+            outside = ends | (data[stops] == ord(ARROW))
+            outside |= (quotes - np.maximum.accumulate(np.where(ends, quotes, 0))) % 2 == 0
             stops, ends = stops[outside], ends[outside]
         lasts = np.flatnonzero(ends)
         counts = np.diff(lasts, prepend=-1)

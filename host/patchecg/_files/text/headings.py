@@ -1,11 +1,12 @@
 """What a column's heading says: its name, its unit, and whether it holds times or a count of samples."""
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from patchecg._files.names import role_named, words
 from patchecg._files.units import COUNTS, known_unit
 
+_LONGEST = 200
 _TIME_UNITS = {
     3600.0: r"h|hours?",
     60.0: r"min|minutes?",
@@ -45,10 +46,6 @@ class Heading:
         """Whether the name allows it to be a count of samples; the values decide."""
         return not self.unit and _COUNTER.fullmatch(words(self.name)) is not None
 
-    @property
-    def is_telling(self) -> bool:
-        return bool(self.is_time or known_unit(self.unit) or role_named(self.name))
-
 
 def seconds_in(unit: str) -> float | None:
     return next((size for size, pattern in _TIME_UNITS.items() if re.fullmatch(pattern, words(unit))), None)
@@ -64,15 +61,19 @@ def is_unit(text: str) -> bool:
 def parse_heading(text: str, unit_below: str = "") -> Heading:
     """Split "ECG (mV)", "ecg_uV", "Time/s", "timeMs" or "mV" into a name and a unit."""
     text = text.strip()
-    if unit_below:
-        return Heading(text, text, unit_below.strip("()[] "))
+    if len(text) > _LONGEST or text == "v":  # as in "t,v", where it is short for "value"
+        return Heading(text, text[:_LONGEST])
+    if unit := unit_below.strip("()[]- "):
+        return Heading(text, parse_heading(text).name, unit)
+    if (joined := re.sub(r"(?i)\b([mu]) v\b", r"\1V", text)) != text:
+        return replace(parse_heading(joined), text=text)
     if (found := re.fullmatch(r"(.*?)\s*[(\[（](?:in )?([^()\[\]]{1,20})[)\]）]", text)) and (
         is_unit(found[2]) or re.fullmatch(r"(?i)m?g|m/s.{1,2}|°.*|deg\w*|mmhg|[km]?ohm|[uµμ]s", found[2])
     ):
         return Heading(text, found[1], found[2])
     if known_unit(text) or seconds_in(text):
         return Heading(text, text, text)
-    found = re.fullmatch(r"(.+?)(?:(?: in)?[ _/,.-]+|(?<=[a-z])(?=[A-Z])|(?<=ECG)(?=[mu]V))([^ _/,.-]+)", text[:200])
+    found = re.fullmatch(r"(.+?)(?:(?: in)?[ _/,.-]+|(?<=[a-z])(?=[A-Z])|(?<=ECG)(?=[mu]V))([^ _/,.-]+)", text)
     if found and not re.search(r"(?i)lead|ableitung|\bav?$", found[1] if len(found[2]) == 1 else ""):
         timely = seconds_in(found[2]) and role_named(found[1]) in (None, "other")
         if known_unit(found[2]) not in (None, COUNTS) or timely:

@@ -19,6 +19,7 @@ _SPLITTERS = (
     *(Splitter(mark, quoted=False) for mark in (b"\t", b";", b",")),  # whole rows in quotes
 )
 _CONTROL = re.compile(rb"[\x01-\x08\x0e-\x1a]")
+_ONLY_NUMBERS = re.compile(rb"[^A-Za-z\d]*\d[^A-Za-z]*")
 _RUNS, _RUN_LINES = 5, 120
 _MAX_PREAMBLE_LINES = 5000
 _VALUES = (Kind.NUMBER, Kind.CLOCK)
@@ -63,6 +64,8 @@ def find_layout(head: bytes, channel: str | None) -> Layout | None:
     if splitter is None:
         return None
     rows = [row for row in splitter.split(b"\n".join(sample)).rows() if Kind.NUMBER in map(kind_of, row)]
+    if not rows:
+        return None
     counts = Counter(map(len, rows))
     usual = [count for count, times in counts.items() if times >= min(0.1 * len(rows), counts.most_common(1)[0][1])]
     if max(usual) > limits.MAX_COLUMNS:
@@ -77,11 +80,13 @@ def find_layout(head: bytes, channel: str | None) -> Layout | None:
     first = _first_row(top, {index: styles[index] for index in filled})
     if first is None:
         return None
-    preamble = read_preamble(lines[:first], splitter, max(filled) + 1)
+    preamble = read_preamble(lines[:first], splitter, max(filled) + 1, ARROW in lines[first])
     if splitter.separator == b"," and _commas_are_decimal(rows, preamble):
         raise InputError(
             "Its commas seem to be both decimal marks and separators. Export it with semicolons or decimal points."
         )
+    if sum(map(bool, map(_ONLY_NUMBERS.fullmatch, lines[:first]))) > 10:
+        doubts.append(f"Its first {first} lines hold numbers, but not like those of the table, and are left out.")
     named = min(len(preamble.headings), limits.MAX_COLUMNS)
     styles |= {index: Style(decimal=styles[min(filled)].decimal) for index in range(max(usual), named)}
     most = limits.MAX_COLUMNS if named > max(usual) else max(usual)
@@ -159,26 +164,31 @@ def _styles(
             continue
         styles[index] = Style(kind, prefix=prefix, suffix=suffix)
         digits[index] = {number for label, number, _ in parts if label == prefix}
-        if kinds[kind] + kinds[Kind.MISSING] + kinds[Kind.LEAD_OFF] >= len(cells) / 2:
+        if kinds[Kind.EMPTY] + kinds[Kind.WORDS] <= len(cells) / 2:
             filled.add(index)
-    marks = {index: _decimal_mark(numbers) for index, numbers in digits.items()}
-    known = {mark for mark in marks.values() if mark}
-    for index, mark in marks.items():
-        text = b"".join(digits[index])
-        if not mark and len(known) == 1 and (known != {b","} or b"." not in text or splitter.separator != b","):
-            mark = min(known)
-        elif not mark and b"," in text and splitter.separator != b";":
-            example = decode(min(number for number in digits[index] if b"," in number))
-            doubts.append(f"The comma in {example} is read as a decimal mark, not as one between thousands.")
-        grouped = bool(mark) and (b"," if mark == b"." else b".") in text
-        styles[index] = replace(styles[index], decimal=mark or b".,", grouped=grouped)
+    known = set(map(_decimal_mark, digits.values())) - {b""}
+    for index, numbers in digits.items():
+        styles[index] = _with_marks(styles[index], numbers, known, splitter.separator, doubts)
     return styles, frozenset(filled)
+
+
+def _with_marks(style: Style, numbers: set[bytes], known: set[bytes], separator: bytes, doubts: list[str]) -> Style:
+    """Settle a column's decimal mark by its own numbers, or else by the ``known`` marks of the other columns."""
+    mark, text = _decimal_mark(numbers), b"".join(numbers)
+    if not mark and len(known) == 1:
+        mark = min(known)
+    elif not mark and b"," in text and separator != b";":
+        example = decode(min(number for number in numbers if b"," in number))
+        doubts.append(f"The comma in {example} is read as a decimal mark, not as one between thousands.")
+    elif not mark and text.isdigit() and len(numbers) > 20:  # among whole numbers, a later 1,234 is no fraction
+        mark = b"," if separator == b";" else b"."
+    return replace(style, decimal=mark or b".,", grouped=bool(mark) and (b"," if mark == b"." else b".") in text)
 
 
 def _decimal_mark(numbers: set[bytes]) -> bytes:
     """Return the decimal mark that a column's numbers prove, or nothing: 1,234 alone proves neither."""
     votes: Counter[bytes] = Counter()
-    hundreds = any(re.fullmatch(rb"\d{3}", number) for number in numbers)
+    hundreds = sum(number.isdigit() and len(number) == 3 for number in numbers) >= 5
     for number in numbers:
         if marks := re.findall(rb"[.,]", number):
             other = b"." if marks[-1] == b"," else b","
@@ -218,6 +228,7 @@ def _check_not_stacked(cells: list[bytes]) -> None:
 def _first_row(top: _Rows, styles: dict[int, Style]) -> int | None:
     """Return the first line that is a row of values, unless the headings come just after it."""
     found: list[int] = []
+    under_headings = False  # there, even a damaged row is a row
     for number, row in enumerate(top):
         kinds = [kind_of(row[index]) if index < len(row) else Kind.BROKEN for index in styles]
         fitting = [
@@ -225,12 +236,14 @@ def _first_row(top: _Rows, styles: dict[int, Style]) -> int | None:
             for kind, (index, style) in zip(kinds, styles.items(), strict=True)
         ]
         blanks = [kind in (Kind.EMPTY, Kind.MISSING, Kind.LEAD_OFF) for kind in kinds]
+        sound = any(fitting) and (under_headings or all(map(max, fitting, blanks)))
         lone = len(styles) == 1 and kinds[0] == Kind.MISSING and row[0].strip(b"-")[:1] not in (b"", b"#")
-        if kind_of(row[-1]) == Kind.LEAD_OFF or lone or (any(fitting) and all(map(max, fitting, blanks))):
+        if sound or lone or kind_of(row[-1]) == Kind.LEAD_OFF:
             found.append(number)
         elif len(found) < 3 and len(row) > max(styles) and not any(fitting):
             named = [parse_heading(decode(bare(cell[:200]))) for cell in row[:20] if kind_of(cell) == Kind.WORDS]
-            found = [] if any(heading.is_time or heading.unit for heading in named) else found
+            if len(named) > 1 and any(heading.is_time for heading in named):
+                found, under_headings = [], len(named) >= min(len(styles), 20)
         if len(found) > 3:
             break
     return found[0] if found else None

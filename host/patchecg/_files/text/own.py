@@ -88,7 +88,7 @@ def _restore(
                 contents.start = start + timedelta(seconds=float(values[0]))
             heading, values = next(columns)
         name, _, unit = heading.removesuffix(")").rpartition(" (")
-        contents.tracks.append(Track(name, values[:length], fs, unit, cast(Role, role)))
+        contents.tracks.append(Track(name, np.ascontiguousarray(values[:length]), fs, unit, cast(Role, role)))
     tracks = {"": contents.tracks[0]} | {track.name: track for track in contents.tracks}
     for heading, values in columns:
         kind, _, name = heading.partition(" in ")

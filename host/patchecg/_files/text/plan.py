@@ -8,7 +8,7 @@ import numpy as np
 from patchecg._errors import InputError
 from patchecg._files.likeness import is_dead
 from patchecg._files.names import role_named, words
-from patchecg._files.text.clock import counter_step, keeps_rising
+from patchecg._files.text.clock import counter_step, keeps_rising, wavers
 from patchecg._files.text.table import Column, Table
 from patchecg._files.units import known_unit
 
@@ -28,17 +28,19 @@ class Plan:
 
 def plan_table(table: Table, channel: str | None) -> Plan:
     plan = Plan(rates=table.preamble.rates, start=table.preamble.start)
-    numbers = [column for column in table.columns if not column.is_clock]
+    alone = sum(not column.is_clock for column in table.columns) == 1
+    named_times = [column for column in table.columns if column.heading.is_time and not wavers(column.values)]
     for column in table.columns:
         heading = column.heading
-        known = not heading.is_time and (role_named(heading.name) or known_unit(heading.unit))
-        if column.is_clock or (heading.is_time and heading.unit_s):
+        # A role is weak evidence: what passes for headings may be a banner, such as "ECG ready".
+        known = known_unit(heading.unit) or (named_times and column not in named_times and role_named(heading.name))
+        if column.is_clock or (column in named_times and heading.unit_s):
             plan.times.append(column)
-        elif (len(numbers) == 1 and not heading.is_time) or _is_wanted(column, channel):
+        elif (alone and column not in named_times) or _is_wanted(column, channel):
             plan.signals.append(column)
         elif (not known or heading.is_counter) and not heading.unit_s and _counts(column):
             plan.counter = plan.counter or column
-        elif heading.is_time or (not known and keeps_rising(column.values)):
+        elif column in named_times or (not known and keeps_rising(column.values)):
             plan.times.append(column)
         else:
             plan.signals.append(column)
@@ -63,12 +65,19 @@ def name_signals(plan: Plan, table: Table, channel: str | None) -> None:
     for column in plan.signals:
         heading, role = column.heading, role_named(column.heading.name)
         name = heading.name
-        if len(table.columns) == 1 and len(words(name).split()) > 1 + bool(role and not role_named(name[:3])):
-            name = ""  # a lone line above a lone column is as likely a banner, or somebody's name
-        if len(plan.signals) == 1 and not (name and role):
-            name = name if name and len(table.columns) > 1 and not known_unit(name) else "ECG"
+        if len(plan.signals) == 1 and not _is_wanted(column, channel) and not _is_channel_name(name):
+            name = "ECG"
         unit = heading.unit or (table.preamble.unit if role not in ("other", "reference") else "")
+        column.values = np.require(column.values, requirements="W")
         column.heading = replace(heading, name=name or f"column {column.number}", unit=unit)
+
+
+def _is_channel_name(name: str) -> bool:
+    """A line above a lone column may as well be a banner or somebody's name, which must not reach an output."""
+    parts, role = words(name).split(), role_named(name)
+    if role == "ecg":
+        return all(role_named(part) == "ecg" or part.isdigit() for part in parts)
+    return role is not None and len(parts) <= 3
 
 
 def _is_wanted(column: Column, channel: str | None) -> bool:

@@ -1,23 +1,27 @@
 """The lines above a table: its headings, and any rate, unit and start time. Nothing else in them is kept."""
 
+import itertools
 import re
 from contextlib import suppress
 from dataclasses import dataclass
 from datetime import datetime
 
+from patchecg._files import limits
 from patchecg._files.text.fields import Splitter
 from patchecg._files.text.headings import Heading, is_unit, parse_heading
 from patchecg._files.text.source import ARROW, decode
 from patchecg._files.units import known_unit
 
-_NUMBER = r"(?<![\d.])(\d{1,6}(?:[.,]\d{1,12})?(?:e[-+]?\d\d?)?)"
+_NUMBER = r"(?<![\d.a-z])(\d{1,6}(?:[.,]\d{1,12})?(?:e[-+]?\d\d?)?)"
 _HERTZ = r"(?:hz|hert?z\w*|herc\w*|hercios?|sps|samples? ?(?:/|per) ?s\w*|гц|герц\w*|ヘルツ|赫[兹茲]?|헤르츠)"
 _RATE_KEY = (
-    r"sampl\w*[ _-]?(?:rate|freq\w*|at)|\bs?fs\b|\bs(?:rate|freq)\b|abtast\w+|messrate|chantillonnage|muestreo"
-    r"|campionamento|amostragem|дискретизации|[采採]样|取樣|サンプ[ルリ]|샘플"
+    r"sampl\w*[ _-]?(?:rate|freq\w*|at)|\bs?fs\b|\bs(?:rate|freq)\b|abtast(?:rate|frequenz)|messrate"
+    r"|(?:fr[eé][cq]u\w+|tasa|taxa|taux) .{2,3}(?:échantillonnage|muestreo|campionamento|amostragem)"
+    r"|частота дискретизации|[采採取][样樣][频頻速]?率"
+    r"|サンプ(?:ル|リング)(?:レート|周波数)|샘플링? ?(?:속도|레이트|주파수)"
 )
 _KEYED_RATE = re.compile(rf"(?:{_RATE_KEY})[^\d]{{0,20}}?{_NUMBER}[\s\"]*(k(?=hz))?(?!\d|[.,]\d|\s*m?s\b)", re.I)
-_PLAIN_RATE = re.compile(rf"{_NUMBER}[\s\",;]*(k?){_HERTZ}\W*$", re.I)
+_PLAIN_RATE = re.compile(rf"^\D*[,;:=\t][\s\"]*{_NUMBER}[\s\",;]*(k?){_HERTZ}\W*$", re.I)
 _NOT_A_RATE = re.compile(r"filt|notch|mains|line|power|pass|cut|band|cpu|clock|crystal|netz|heart|[lh]pf", re.I)
 # An Apple Watch names itself, and samples at about 512 Hz, in every language.
 _WATCH = re.compile(r"watch\d+\W\d", re.I)
@@ -38,15 +42,17 @@ class Preamble:
     is_watch: bool
 
 
-def read_preamble(raw_lines: list[bytes], splitter: Splitter, width: int) -> Preamble:
-    """``width`` is the number of cells that the table's rows fill."""
+def read_preamble(raw_lines: list[bytes], splitter: Splitter, width: int, stamped: bool) -> Preamble:
+    """``width`` is the number of cells that the table's rows fill; if ``stamped``, a serial monitor added the first."""
     text = decode(b"\n".join(line.rpartition(ARROW)[2] for line in raw_lines))
     lines = [line for line in text.split("\n") if line.strip(" \t,;|\"'`")]
-    stamped = any(ARROW in line for line in raw_lines[-1:])
     headings = _headings(lines, splitter, width - stamped)
     notes = [line[:300] for line in lines]
     watch = any(map(_WATCH.search, notes))
     units = [unit for line in notes if (unit := _stated_unit(line))]
+    if watch and not any(heading.is_time for heading in headings):
+        headings = ()
+        units = [unit for cell in re.findall(r'[^,;\t"]+', ",".join(notes[-3:])) if (unit := known_unit(cell) or "")]
     return Preamble(
         tuple(lines),
         (Heading(), *headings) if stamped and headings else headings,
@@ -64,7 +70,7 @@ def _texts(line: str, splitter: Splitter) -> list[str]:
         cells = cells or line.strip().split("\t")
     else:
         cells = [cell.decode() for cell in splitter.cells(line.encode())]
-    cells = [cell.strip() for cell in cells]
+    cells = [cell.strip() for cell in cells[: limits.MAX_COLUMNS]]
     cells = [cell[1:-1].replace('""', '"') if re.fullmatch(r"\".*\"|'.*'", cell) else cell for cell in cells]
     while cells and not cells[-1].strip():
         cells.pop()
@@ -72,7 +78,7 @@ def _texts(line: str, splitter: Splitter) -> list[str]:
 
 
 def _headings(lines: list[str], splitter: Splitter, width: int) -> tuple[Heading, ...]:
-    """Look upwards from the table for a row of names, past a row of units and a damaged first row."""
+    """Look upwards from the table for a row of names, past a row of units and the last lines of a banner."""
     units: list[str] = []
     for line in reversed(lines[-4:]):
         cells = _texts(line.lstrip(_COMMENT.strip()) if line[1:2] not in ",;\t" else line, splitter)
@@ -80,16 +86,21 @@ def _headings(lines: list[str], splitter: Splitter, width: int) -> tuple[Heading
         if len(cells) < width:
             others = (_texts(line.lstrip(_COMMENT), Splitter(mark)) for mark in (b",", b";", b"\t"))
             cells = next((other for other in others if len(other) == width), cells)
-        if not units and filled and all(map(is_unit, filled)):
+        headings = tuple(itertools.starmap(parse_heading, zip(cells, units + [""] * len(cells), strict=False)))
+        if not units and sum(map(is_unit, filled)) > 0.7 * len(filled):
             units = cells
         elif _stated_unit(line) or (_PERSONAL.match(line) and len(cells) <= 2):
             break
-        elif not any(re.fullmatch(r"[-+]?[\d.,]*\d(e[-+]?\d+)?|\w+:\s*\d.*|.*\w: .*", cell, re.I) for cell in filled):
+        elif any(heading.is_time and heading.unit_s for heading in headings) or not any(map(_is_value, filled)):
             if len(cells) >= min(width, 2):
-                units += [""] * len(cells)
-                return tuple(parse_heading(cell, unit) for cell, unit in zip(cells, units, strict=False))
+                return headings
             break
     return tuple(parse_heading(unit.strip("()[] ")) for unit in units)
+
+
+def _is_value(cell: str) -> bool:
+    """Whether a cell is a number, or a "key: value" from a banner."""
+    return re.fullmatch(r"(?i)[-+]?[\d.,]*\d(e[-+]?\d+)?|\w+:\s*\d.*|.*\w: [^()\[\]]*", cell[:300]) is not None
 
 
 def _stated_unit(line: str) -> str:

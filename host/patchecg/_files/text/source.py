@@ -24,6 +24,8 @@ _PLAIN = {
 }
 _PLAIN_BYTES = {fancy.encode(): plain.encode() for fancy, plain in _PLAIN.items()}
 _FANCY = re.compile(b"|".join(_PLAIN_BYTES).replace("\u2013".encode(), "\u2013(?=\\d)".encode()))  # else it is a dash
+_COLOUR = re.compile(rb"\x1b\[[\d;]*m")
+_ESP_IDF_STAMP = re.compile(rb"(?m)^I \((\d+)\) ")  # "I (5120) ecg: 499"
 _CODE_PAGES = ("cp1252", "cp1251", "cp932", "gbk", "cp949", "cp950")
 _TELLING = re.compile("[µμ]V|мк?В|ЭКГ|Время|Гц|герц|心[電电]|時[間刻]|时间|심전도|시간|ヘルツ|赫[兹茲]|헤르츠")
 
@@ -81,6 +83,10 @@ def _with_line_feeds(pieces: Iterator[bytes]) -> Iterator[bytes]:
 def _plain(block: bytes) -> bytes:
     if not block.isascii():
         block = _FANCY.sub(lambda found: _PLAIN_BYTES[found[0]], block)
+    if b"\x1b" in block:
+        block = _COLOUR.sub(b"", block)
+    if b"I (" in block:
+        block = _ESP_IDF_STAMP.sub(rb"\1" + ARROW, block)
     return block.replace(b" -> ", ARROW) if b">" in block else block
 
 
@@ -97,12 +103,19 @@ def _unrolled(first: bytes, pieces: Iterator[bytes]) -> Iterator[bytes]:
         return
     marks = [mark for mark in (b"\t", b";", b", ") if mark in lines[row]]
     separator = marks[0][:1] if marks else b" " if lines[row].count(b" ") > counts[row] / 4 else b","
-    table = bytes.maketrans(separator + b"[]", b"\n  ")
     yield b"".join(line + b"\n" for line in lines[:row])
-    ended = False
-    for piece in itertools.chain([b"\n".join(lines[row:])], pieces):
+    yield from _as_column(itertools.chain([b"\n".join(lines[row:])], pieces), separator)
+
+
+def _as_column(pieces: Iterator[bytes], separator: bytes) -> Iterator[bytes]:
+    table = bytes.maketrans(separator + b"[]", b"\n  ")
+    ended, quotes = False, 0
+    for piece in pieces:
         values, newline, after = (b"", b"\n", piece) if ended else piece.partition(b"\n")
         ended = bool(newline)
         if re.search(rb"\d", after):
             raise InputError("It has several long rows. Export it with one column for each channel.")
-        yield values.translate(table) + newline
+        parts = values.split(b'"')
+        parts[quotes % 2 :: 2] = [part.translate(table) for part in parts[quotes % 2 :: 2]]
+        quotes += len(parts) - 1
+        yield b'"'.join(parts) + newline

@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 from typing import BinaryIO
 
 import numpy as np
+from numpy.typing import NDArray
 
 from patchecg._checks import Mask, Signal
 from patchecg._errors import InputError
@@ -22,6 +23,7 @@ from patchecg._runs import runs
 _HEAD_BLOCKS = 16
 _MOST_DAMAGED = 0.05
 _SUSPECT_BLANK_RUN = 10
+_FOOTER_LINES = 8
 
 
 @dataclass(eq=False)
@@ -51,9 +53,39 @@ class _Tally:
     def add(self, lines: Mask, grid: Grid, offset: int) -> None:
         if not self.count and lines.any():
             number = int(lines.argmax())
-            text = decode(grid.line(number)[:40]).replace(ARROW.decode(), " -> ")
+            text = decode(grid.line(number)[:80]).replace(ARROW.decode(), " -> ")
             self.first = f"line {offset + number + 1}, {text!r}"
         self.count += int(lines.sum())
+
+
+@dataclass(frozen=True)
+class _Lines:
+    """What each line of a block is."""
+
+    blank: Mask
+    message: Mask  # words, which stand for no sample
+    torn: Mask  # a row with the wrong number of cells
+    damaged: Mask  # a torn row, or one with a cell that cannot be read
+    lead_off: Mask
+
+    @classmethod
+    def of(cls, grid: Grid, layout: Layout, kinds: dict[int, NDArray[np.uint8]]) -> "_Lines":
+        # A serial monitor stamps every line, so a clock says nothing of whether the line is a sample.
+        numbers = np.array([kinds[index] for index, style in layout.styles.items() if style.kind == Kind.NUMBER])
+        filled = np.array([kinds[index] for index in layout.filled])
+        wordy = (filled == Kind.WORDS).any(axis=0)
+        lead_off = (numbers == Kind.LEAD_OFF).any(axis=0) | (filled == Kind.LEAD_OFF).any(axis=0)
+        message = ~(numbers == Kind.NUMBER).any(axis=0) & ~lead_off & (wordy | (numbers == Kind.WORDS).any(axis=0))
+        message |= wordy & (grid.counts != layout.fewest) & (grid.counts != layout.most)
+        blank = (numbers == Kind.EMPTY).all(axis=0) & ~message & ~lead_off
+        if layout.most == 1:  # pandas writes a lone missing value as two quotes
+            blank &= grid.data[grid.column(0)[0]] != ord('"')
+        elif ord(ARROW) not in grid.data:
+            blank &= (filled == Kind.EMPTY).all(axis=0)
+        torn = (grid.counts < layout.fewest) | (grid.column(layout.most)[1] > 0)
+        torn &= ~message & ~blank & ~lead_off
+        unreadable = (filled >= Kind.WORDS).any(axis=0) | (numbers == Kind.BROKEN).any(axis=0)
+        return cls(blank, message, torn, torn | (unreadable & ~message), lead_off)
 
 
 @dataclass
@@ -61,48 +93,37 @@ class _Scan:
     """The columns so far. A bytearray grows in place, so the samples are never held twice."""
 
     layout: Layout
-    columns: dict[int, bytearray]
+    columns: dict[int, bytearray] = field(default_factory=dict)  # from its first value on, a column is here
     lead_off: bytearray = field(default_factory=bytearray)
     damaged: _Tally = field(default_factory=_Tally)
     messages: _Tally = field(default_factory=_Tally)
     blank_line: int | None = None
-    rows: int = 0  # up to the last one with a value
 
     def add(self, grid: Grid, offset: int, last: bool) -> None:
-        layout = self.layout
-        read = {index: read_column(grid, index, style) for index, style in layout.styles.items()}
-        # A serial monitor stamps every line, so its clock says nothing of whether the line is a sample.
-        kinds = np.array([kind for index, (_, kind) in read.items() if layout.styles[index].kind == Kind.NUMBER])
-        main = np.array([read[index][1] for index in layout.filled])
-        has = {kind: (kinds == kind).any(axis=0) for kind in (Kind.NUMBER, Kind.MISSING, Kind.LEAD_OFF, Kind.WORDS)}
-        unreadable = (main >= Kind.WORDS).any(axis=0)
-        lead_off = has[Kind.LEAD_OFF] | (main == Kind.LEAD_OFF).any(axis=0)
-        message = ~has[Kind.NUMBER] & ~lead_off & (has[Kind.WORDS] | (main == Kind.WORDS).any(axis=0))
-        message |= (main == Kind.WORDS).any(axis=0) & (grid.counts != layout.fewest) & (grid.counts != layout.most)
-        blank = (kinds == Kind.EMPTY).all(axis=0) & (main == Kind.EMPTY).all(axis=0)
-        if layout.most == 1:  # pandas writes a lone missing value as two quotes
-            blank &= grid.data[grid.column(0)[0]] != ord('"')
-        elif layout.styles[min(layout.filled)].kind == Kind.CLOCK and ARROW[0] in grid.data:
-            blank |= (kinds == Kind.EMPTY).all(axis=0)
-        kept = ~message & ~blank
-        overfull = grid.counts > layout.most
-        if overfull.any():
-            overfull &= grid.column(layout.most)[1] > 0
-        torn = kept & ~lead_off & ((grid.counts < layout.fewest) | overfull)
-        valued = np.flatnonzero(kept & ~torn & (has[Kind.NUMBER] | has[Kind.MISSING] | lead_off | ~unreadable))
-        inside = np.arange(len(kept)) < (np.inf if not last else valued[-1] if len(valued) else 0)
-        self.damaged.add((torn | (kept & unreadable)) & inside, grid, offset)
-        self.messages.add(message & inside, grid, offset)
-        for start, stop in runs(blank & inside).tolist() if self.blank_line is None and blank.sum() > 1 else ():
-            if stop - start >= _SUSPECT_BLANK_RUN:
-                self.blank_line = offset + start + 1
-                break
-        if len(valued):
-            self.rows = len(self.lead_off) + int(kept[: valued[-1] + 1].sum())
-        self.lead_off += lead_off[kept].tobytes()
+        read = {index: read_column(grid, index, style) for index, style in self.layout.styles.items()}
+        lines = _Lines.of(grid, self.layout, {index: kinds for index, (_, kinds) in read.items()})
+        inside = np.ones(len(grid.counts), bool)
+        if last:  # a few lines after the last sound row are a footer, such as a total
+            after = ~np.logical_or.accumulate(~(lines.blank | lines.message | lines.damaged)[::-1])[::-1]
+            inside = ~after | (~lines.blank & (np.sum(after & ~lines.blank) > _FOOTER_LINES))
+        self.damaged.add(lines.damaged & inside, grid, offset)
+        self.messages.add(lines.message & inside, grid, offset)
+        blanks = runs(lines.blank & inside)
+        if self.blank_line is None and len(long := blanks[blanks[:, 1] - blanks[:, 0] >= _SUSPECT_BLANK_RUN]):
+            self.blank_line = offset + int(long[0, 0]) + 1
+        kept = inside & ~lines.message & ~lines.blank
         for index, (values, _) in read.items():
-            values[torn] = np.nan
-            self.columns[index] += values[kept].tobytes()
+            values[lines.torn] = np.nan
+            if index not in self.columns and not np.isnan(values[kept]).all():
+                self.columns[index] = bytearray(np.full(len(self.lead_off), np.nan).data)
+            if index in self.columns:
+                self.columns[index] += values[kept].data
+        self.lead_off += lines.lead_off[kept].data
+
+    def column(self, index: int) -> Column:
+        held = self.columns.get(index)
+        values = np.frombuffer(held) if held else np.broadcast_to(np.nan, len(self.lead_off))
+        return Column(index + 1, self.layout.heading(index), values, self.layout.styles[index].kind == Kind.CLOCK)
 
 
 def read_table(file: BinaryIO, channel: str | None) -> Table | None:
@@ -111,24 +132,21 @@ def read_table(file: BinaryIO, channel: str | None) -> Table | None:
     head = b""
     for block in itertools.islice(blocks, _HEAD_BLOCKS):
         head += block
-        if len(head) > 200_000 and len(re.findall(rb"\d\n", block[-200_000:])) + block.count(b",") > 100:
+        if len(re.sub(rb"\D+", b"", head[-50_000:])) > 1000:
             break
     layout = find_layout(head, channel)
     if layout is None or not any(style.kind == Kind.NUMBER for style in layout.styles.values()):
         return None
     doubts = list(layout.doubts)
-    scan = _Scan(layout, {index: bytearray() for index in layout.styles})
+    scan = _Scan(layout)
     offset = layout.first_line
     for block, last in _whole_lines(itertools.chain([head.split(b"\n", offset)[-1]], blocks), doubts):
         grid = layout.splitter.split(block)
         scan.add(grid, offset, last)
         offset += len(grid.counts)
     _judge(scan, doubts)
-    columns = [
-        Column(index + 1, layout.heading(index), np.frombuffer(scan.columns[index])[: scan.rows], clock)
-        for index, clock in sorted((index, style.kind == Kind.CLOCK) for index, style in layout.styles.items())
-    ]
-    return Table(layout.preamble, columns, np.frombuffer(scan.lead_off, bool)[: scan.rows], doubts, scan.blank_line)
+    columns = [scan.column(index) for index in sorted(layout.styles)]
+    return Table(layout.preamble, columns, np.frombuffer(scan.lead_off, bool), doubts, scan.blank_line)
 
 
 def _whole_lines(blocks: Iterator[bytes], doubts: list[str]) -> Iterator[tuple[bytes, bool]]:
@@ -140,23 +158,25 @@ def _whole_lines(blocks: Iterator[bytes], doubts: list[str]) -> Iterator[tuple[b
             held = b""
         held += block
     lines, _, end = held.rpartition(b"\n")
-    earlier = set(shape_of(lines[-50_000:]).split(b"\n"))
-    shape = shape_of(end)
-    begun = any(other.startswith(shape) for other in earlier) and kind_of(end) != Kind.EMPTY
-    if begun and shape not in earlier and lines.count(b"\n") > 20 and not _is_trimmed(earlier):
+    if lines.count(b"\n") > 20 and kind_of(end) != Kind.EMPTY and _is_cut_short(end, lines[-50_000:]):
         doubts.append(f"The file is cut short (truncated) in its last line, {decode(end[:40])!r}, which is left out.")
         held = lines
     yield held, True
 
 
-def _is_trimmed(shapes: set[bytes]) -> bool:
-    """Whether the last column drops trailing zeros, so that a short last value may well be whole."""
-    return len({len(found[1]) for shape in shapes if (found := re.search(rb"\.(9+)$", shape))}) > 1
+def _is_cut_short(line: bytes, earlier: bytes) -> bool:
+    """Whether ``line`` starts like an earlier line, but ends like none."""
+    shape, shapes = shape_of(line), set(shape_of(earlier).split(b"\n")[1:])
+    if shape in shapes or not any(other.startswith(shape) for other in shapes):
+        return False
+    # Where trailing zeros are dropped, a number with few decimals may well be whole.
+    decimals = {len(other.rpartition(b".")[2]) for other in shapes if re.search(rb"\.9{1,20}$", other)}
+    return len(decimals) < 2 or re.sub(b"9+", b"9", shape) not in {re.sub(b"9+", b"9", other) for other in shapes}
 
 
 def _judge(scan: _Scan, doubts: list[str]) -> None:
     damaged, messages = scan.damaged, scan.messages
-    if damaged.count > max(3, _MOST_DAMAGED * scan.rows):
+    if damaged.count > max(3, _MOST_DAMAGED * len(scan.lead_off)):
         raise InputError(
             f"{damaged.count} of its {len(scan.lead_off)} rows cannot be read like the others, first {damaged.first}. "
             "Export it again with plain numbers and the same columns throughout."

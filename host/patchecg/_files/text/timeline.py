@@ -130,7 +130,10 @@ def _settle_rate(
         why = "Its steps of 1 could be samples, milliseconds or seconds" if plan.counter and not plan.times else why
         raise InputError(f"{why}. Give the sampling rate with --fs HZ.")
     if not 1e-6 < rate <= limits.MAX_HZ:
-        raise InputError(f"Its rate would be {rate:g} Hz, and the limit is {limits.MAX_HZ:g} Hz. Give it with --fs HZ.")
+        raise InputError(
+            f"Its rate would be {rate:g} Hz, and the limit is {limits.MAX_HZ:g} Hz. "
+            "Check the unit of its times, and that they have no marks between thousands, or give --fs HZ."
+        )
     return rate
 
 

@@ -17,6 +17,7 @@ from patchecg._files.text.table import Column, Table
 _OPENSIGNALS_ECG_SPAN_MV = 3.0
 _OPENSIGNALS_COUNTER = 16  # a BITalino's; other devices of the same maker count further
 _OPENBCI_AUXILIARY = 3
+_UNIX_TIME = 1e9  # more than any count of microvolts
 
 
 def apply_vendor(table: Table, plan: Plan) -> None:
@@ -38,9 +39,10 @@ def apply_vendor(table: Table, plan: Plan) -> None:
 
 def _apple_watch(table: Table, plan: Plan) -> None:
     """It writes one value a line. A spreadsheet that took the decimal comma for a separator has made two of it."""
-    whole, *others = table.columns
+    numbers = [column for column in table.columns if not np.isnan(column.values).all()] or table.columns
+    whole, *others = sorted(numbers, key=lambda column: not np.any(column.values < 0))
     if others and not np.any(whole.values % 1 > 0):
-        whole.values += np.copysign(np.nan_to_num(others[0].values) / 1000, whole.values)
+        whole.values = whole.values + np.copysign(np.nan_to_num(others[0].values) / 1000, whole.values)
     plan.signals, plan.times, plan.counter = [whole], [], None
 
 
@@ -93,8 +95,8 @@ def _opensignals_channel(column: Column, label: str, sensor: str, bits: int, dev
     if is_ecg and not converted:
         if not 1 <= bits <= 32 or np.fmax.reduce(column.values) >= 2**bits * 1000:
             raise ValueError("the resolution does not fit the counts")
-        column.values[column.values >= 2**bits] = np.nan
-        column.values = (column.values / 2**bits - 0.5) * _OPENSIGNALS_ECG_SPAN_MV
+        shares = column.values / 2**bits
+        column.values = np.where(shares < 1, (shares - 0.5) * _OPENSIGNALS_ECG_SPAN_MV, np.nan)
     kind = {"XYZ": "ACC", "RAW": "", "CUSTOM": ""}.get(sensor.upper(), sensor.upper().removesuffix("BIT"))
     column.heading = Heading(label, f"{kind} {label}".strip(), "mV" if is_ecg else "")
     return column
@@ -103,9 +105,10 @@ def _opensignals_channel(column: Column, label: str, sensor: str, bits: int, dev
 def _openbci(table: Table, plan: Plan) -> None:
     """A sample index, the channels in microvolts, the accelerometer, and then what else the board has."""
     columns = [column for column in table.columns if not column.is_clock]
-    plan.counter, plan.trust_rate = columns[0], True
-    plan.times = [column for column in plan.times if column is not columns[0]]
-    rest = [column for column in columns[1:] if column not in plan.times]
+    plan.counter = next((column for column in columns if "index" in column.heading.text.casefold()), columns[0])
+    plan.trust_rate = True
+    plan.times = [each for each in plan.times if each.is_clock or each.heading.is_time or each.values[0] > _UNIX_TIME]
+    rest = [column for column in columns if column not in (plan.counter, *plan.times)]
     if not any("exg" in column.heading.text.casefold() for column in rest) and not table.preamble.headings[3:]:
         stated = re.search(r"(?i)number of channels\W+(\d{1,3})", " ".join(table.preamble.lines))
         count = int(stated[1]) if stated else len(rest) - _OPENBCI_AUXILIARY * (len(rest) > 4)

@@ -9,7 +9,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from datetime import datetime
 from pathlib import Path
-from typing import Any, get_args
+from typing import Any, cast, get_args
 
 import numpy as np
 import wfdb
@@ -17,12 +17,14 @@ import wfdb
 from patchecg._errors import InputError
 from patchecg._files import limits
 from patchecg._files.contents import Contents, Track
+from patchecg._files.names import distinct
 from patchecg._files.paths import ANNOTATION_SUFFIX
 from patchecg._files.wfdb.header import BEAT_SYMBOL, MARK, NO_FILE, check_names, header_lines
-from patchecg._recording import Role, Span, spans_of
+from patchecg._recording import Role, Span, SpanKind, spans_of
 
 _FRAMES_AT_A_TIME = 1 << 20
 _BITS = {"8": 8, "80": 8, "16": 16, "61": 16, "160": 16, "24": 24, "32": 32, "212": 12, "310": 32 / 3, "311": 32 / 3}
+_FLAC_MOST_PER_BYTE = 1000
 _FLAC = ("508", "516", "524")
 
 
@@ -76,7 +78,10 @@ def _frames_held(header: Path, head: Any) -> int:
         if form in _FLAC:
             import soundfile
 
-            held.append(soundfile.info(file).frames // per_frame[0])
+            claimed = soundfile.info(file).frames
+            if claimed * len(signals) > _FLAC_MOST_PER_BYTE * file.stat().st_size:
+                raise ValueError(f"{name} claims more samples than it can hold")
+            held.append(claimed // per_frame[0])
         elif form in _BITS:
             size = file.stat().st_size - (head.byte_offset[signals[0]] or 0)
             held.append(max(0, int(size * 8 / _BITS[form] + 1e-6)) // sum(per_frame))
@@ -89,6 +94,8 @@ def _read_signals(header: Path, frame_hz: float, doubts: list[str]) -> list[Trac
     """Read a record of one segment."""
     lines = header_lines(header)[0]
     check_names(header, lines)
+    if "/" in lines[0][0]:
+        raise ValueError(f"its segment {header.stem} has segments of its own")
     name = str(header.with_suffix(""))
     head = wfdb.rdheader(name)
     held = _frames_held(header, head)
@@ -124,29 +131,32 @@ def _read_segments(header: Path, head: Any, frame_hz: float, contents: Contents)
     limits.check_seconds(sum(head.seg_len) / frame_hz)
     starts = np.cumsum([0, *head.seg_len]).tolist()
     names = [fields[0] for fields in header_lines(header)[0][1:]]
-    pieces = [
-        (start, length, track)
-        for name, start, length in zip(names, starts, head.seg_len, strict=False)
-        if name != NO_FILE and length
-        for track in _read_signals(header.with_name(f"{name}.hea"), frame_hz, contents.doubts)
-    ]
-    kinds = {(track.name, track.fs, track.unit) for _, _, track in pieces}
-    limits.check_channels(len(kinds))
-    total = sum(starts[-1] * fs / frame_hz for _, fs, _ in kinds)
-    limits.check_gaps(sum(len(track.samples) for _, _, track in pieces), total)
-    joined: dict[tuple[str, float, str, int], Track] = {}
-    seen: list[tuple[int, str]] = []
-    for start, length, piece in pieces:
-        per_frame = round(piece.fs / frame_hz)
-        seen = [entry for entry in seen if entry[0] == start] + [(start, piece.name)]
-        key = (piece.name, piece.fs, piece.unit, seen.count((start, piece.name)))
-        if key not in joined:
-            joined[key] = Track(piece.name, np.full(starts[-1] * per_frame, np.nan), piece.fs, piece.unit)
-        values = piece.samples[: length * per_frame]
-        joined[key].samples[start * per_frame : start * per_frame + len(values)] = values
+    places = [place for place in zip(names, starts, head.seg_len, strict=False) if place[0] != NO_FILE and place[2]]
+    segments = {
+        name: _read_signals(header.with_name(f"{name}.hea"), frame_hz, contents.doubts)
+        for name in dict.fromkeys(name for name, _, _ in places)
+    }
+    keyed = {
+        name: {(label, track.fs, track.unit): track for label, track in zip(_labels(tracks), tracks, strict=True)}
+        for name, tracks in segments.items()
+    }
+    keys = list(dict.fromkeys(key for tracks in keyed.values() for key in tracks))
+    limits.check_channels(len(keys))
+    held = sum(len(track.samples) for tracks in segments.values() for track in tracks)
+    limits.check_gaps(held, sum(starts[-1] * fs / frame_hz for _, fs, _ in keys))
+    joined = {key: Track(key[0], np.full(starts[-1] * round(key[1] / frame_hz), np.nan), *key[1:]) for key in keys}
+    for name, start, length in places:
+        for key, piece in keyed[name].items():
+            per_frame = round(piece.fs / frame_hz)
+            values = piece.samples[: length * per_frame]
+            joined[key].samples[start * per_frame : start * per_frame + len(values)] = values
     contents.tracks = list(joined.values())
     for track in contents.tracks:
         contents.spans += spans_of(np.isnan(track.samples), track.fs, "gap", track.name)
+
+
+def _labels(tracks: list[Track]) -> list[str]:
+    return distinct(track.name or f"channel {number}" for number, track in enumerate(tracks, 1))
 
 
 def _restore(header: Path, about: dict[str, Any], contents: Contents) -> None:
@@ -167,4 +177,4 @@ def _restore(header: Path, about: dict[str, Any], contents: Contents) -> None:
     for note in filter(None, notes.aux_note):
         if found := re.fullmatch(r"(.+) from (\S+) to (\S+) s(?: in signal (\d+))?", note):
             name = contents.tracks[int(found[4])].name if found[4] else ""
-            contents.spans.append(Span(float(found[2]), float(found[3]), found[1], name))  # type: ignore[arg-type]
+            contents.spans.append(Span(float(found[2]), float(found[3]), cast(SpanKind, found[1]), name))

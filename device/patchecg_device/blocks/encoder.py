@@ -44,9 +44,14 @@ def _encode(s: ptr32, out: ptr8, raw: ptr32, clean: ptr32, frame: int, stop: int
     """Code frames until ``stop`` or until the block has no room, and return the frame that comes next."""
     # Values are within 2**25, steps 2**26 and residuals 1.5 * 2**26, so a folded one is under 2**28.
     # The Rice parameter is at most 23: with its stop bit and 7 held bits, `bits` stays under 2**31.
-    at, bits, held = s[_AT], s[_BITS], s[_HELD]
-    channels, raw_end, end = s[_CHANNELS], s[_RAW_END], s[_END]
-    escape, most_level = s[_ESCAPE], s[_MOST_LEVEL]
+    at = s[_AT]
+    bits = s[_BITS]
+    held = s[_HELD]
+    channels = s[_CHANNELS]
+    raw_end = s[_RAW_END]
+    end = s[_END]
+    escape = s[_ESCAPE]
+    most_level = s[_MOST_LEVEL]
     s[_COUNT] -= frame
     while frame < stop and at < _FULL_BYTES:
         column = _COLUMNS
@@ -109,7 +114,8 @@ def _mark(s: ptr32, marks: ptr8, flags: ptr8, frame: int, stop: int) -> int:
     place = s[_COUNT]
     if stop - frame > s[_MOST_FRAMES] - place:
         stop = frame + s[_MOST_FRAMES] - place
-    lasting, at = s[_LASTING], s[_MARKS] << 1
+    lasting = s[_LASTING]
+    at = s[_MARKS] << 1
     place -= frame
     while frame < stop:
         if flags[frame] != lasting:
@@ -195,7 +201,8 @@ class Encoder:
 
     def flush(self) -> None:
         """End the block now, unless it is empty."""
-        state, block = self._state, self._block
+        state = self._state
+        block = self._block
         if state[_COUNT]:
             stop = _end(state, block, self._marks, format.COUNT_AT, format.MARKS_AT)
             self._emit(block, seal(block, format.SAMPLES, stop))

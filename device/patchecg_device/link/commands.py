@@ -11,6 +11,7 @@ from patchecg_device import __version__, flags
 from patchecg_device.blocks.format import CLEAN, DATA, PIECE_BYTES, RAW, REPLY
 from patchecg_device.blocks.frame import wrap
 from patchecg_device.link.protocol import NUMBER_BYTES, parse
+from patchecg_device.storage.shelf import FAILED
 from patchecg_device.track import Track, new_tag
 
 TYPE_CHECKING = False
@@ -18,6 +19,7 @@ if TYPE_CHECKING:
     from patchecg_device.app import App
 
 _LIVE_BLOCKS_PER_S = const(5)
+_NUMBER_DIGITS = const(9)
 _LISTED = const(24)  # recordings in one reply
 _SUMMED_PIECES = const(16)
 
@@ -31,11 +33,13 @@ class Commands:
 
     def obey(self, line: bytes) -> None:
         words = parse(line)
-        if not words:
+        if not words or len(words) < 2 or not words[0].isdigit() or len(words[0]) > _NUMBER_DIGITS:
             return
         try:
             reply = getattr(self, "_do_" + words[1], self._unknown)(*words[2:])
-        except (OSError, ValueError, TypeError, MemoryError) as error:
+        except OSError as error:
+            reply = {"error": FAILED % error}
+        except (ValueError, TypeError, OverflowError, MemoryError) as error:
             reply = {"error": str(error)}
         number = int(words[0]).to_bytes(NUMBER_BYTES, "little")
         if isinstance(reply, bytes):

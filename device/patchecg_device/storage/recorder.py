@@ -3,6 +3,7 @@
 from micropython import const
 
 from patchecg_device.blocks.format import CLEAN, RAW
+from patchecg_device.storage.shelf import FAILED
 from patchecg_device.track import Track, new_tag
 
 TYPE_CHECKING = False
@@ -35,7 +36,7 @@ class Recorder:
         self._shelf = shelf
         self._file: Any = None
         self._track: Any = None
-        self._room = self._written = self._flushed_s = 0
+        self._room = self._more_room = self._written = self._flushed_s = 0
         self._open()
 
     def tend(self) -> None:
@@ -70,7 +71,7 @@ class Recorder:
     def note_room(self) -> None:
         """Use the room that an erased recording has left."""
         if self._track:
-            self._room = min(self._shelf.free_bytes(), _MOST_BYTES)
+            self._count_room()
         else:
             self._open()
 
@@ -85,12 +86,11 @@ class Recorder:
 
     def status(self) -> dict:
         track = self._track
-        room = self._shelf.free_bytes() if self._room > _MOST_BYTES // 2 else self._room
         return {
             "name": self.name,
             "full": self.full,
             "on_card": len(self._shelf.roots) > 1,
-            "free_bytes": max(room - _CLOSING_BYTES, 0) if track else 0,
+            "free_bytes": max(self._room + self._more_room - _CLOSING_BYTES, 0) if track else 0,
             "bytes": track and self._written,
             "frames": track and track.encoder.position(),
             "start_ms": track and track.start_ms,
@@ -104,7 +104,7 @@ class Recorder:
         tag = new_tag()
         try:
             # Running out of room is never put to the test: after a failed write, littlefs saves nothing more.
-            self._room = min(self._shelf.free_bytes(), _MOST_BYTES)
+            self._count_room()
             self.full = self._room < _LEAST_BYTES
             if self.full:
                 return
@@ -113,6 +113,11 @@ class Recorder:
             self._fail(error)
             return
         self._track = Track(self._source, self._write, tag, _STREAMS[settings["store"]], _BLOCK_S * settings["fs"])
+
+    def _count_room(self) -> None:
+        free = self._shelf.free_bytes()
+        self._room = min(free, _MOST_BYTES)
+        self._more_room = free - self._room
 
     def _write(self, block: bytearray, size: int) -> None:
         if not self.fault:
@@ -132,4 +137,4 @@ class Recorder:
             self._fail(error)
 
     def _fail(self, error: OSError) -> None:
-        self.fault = "Storage failed (%s). Check the card or pull the recordings, then restart the board." % error
+        self.fault = FAILED % error

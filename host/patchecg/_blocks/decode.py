@@ -9,7 +9,7 @@ import numpy as np
 from patchecg._blocks.header import Header
 from patchecg._blocks.samples import blank, unpack
 from patchecg._blocks.scan import Scanner, find_blocks
-from patchecg._blocks.timeline import Part, lay_out
+from patchecg._blocks.timeline import lay_out
 from patchecg._checks import Signal
 from patchecg._errors import PatchecgWarning
 from patchecg._recording import RAW_SUFFIX, Channel, Recording, Role, SpanKind, spans_of
@@ -42,7 +42,7 @@ def read_blocks(data: bytes) -> Recording:
         unpack(part.blocks, part.places, part.header.steps, values, flags)
     if scanner.pending.startswith(MAGIC):
         warnings.warn("The recording is cut short; its whole blocks are read.", PatchecgWarning, stacklevel=2)
-    elif sum(len(block.data) for block in blocks) < len(data) and (lost := length - _frames_in(parts)):
+    elif sum(len(block.data) for block in blocks) < len(data) and (lost := sum(part.missing for part in parts)):
         message = f"The recording is damaged; {lost / header.fs:.1f} s are missing and are marked as gaps."
         warnings.warn(message, PatchecgWarning, stacklevel=2)
     spans = [span for kind, bit in _SPANS.items() for span in spans_of(flags & bit > 0, header.fs, kind)]
@@ -54,10 +54,6 @@ def read_blocks(data: bytes) -> Recording:
         start=header.start and header.start + timedelta(seconds=skipped_s),
         steps=_steps(header),
     )
-
-
-def _frames_in(parts: list[Part]) -> int:
-    return sum(block.frames for part in parts for block in part.blocks)
 
 
 def _channels(header: Header, values: Signal) -> tuple[Channel, ...]:

@@ -26,12 +26,20 @@ class Part:
     stop: int
     places: list[int] = field(default_factory=list)  # of each block, on the timeline
 
+    @property
+    def present(self) -> int:
+        return sum(block.frames for block in self.blocks)
+
+    @property
+    def missing(self) -> int:
+        return self.stop - self.first - self.present
+
 
 def lay_out(blocks: Iterable[Block]) -> tuple[list[Part], int]:
     """Return the parts of a recording with their places filled in, and its length in frames."""
     parts = _parts(blocks)
     header = parts[0].header
-    present = sum(block.frames for part in parts for block in part.blocks)
+    present = sum(part.present for part in parts)
     holes = _Holes(_FREE_HOLE_VALUES // len(header.steps) + _HOLE_SHARE * present, header.fs)
     length = 0
     for before, part in zip([None, *parts], parts, strict=False):

@@ -185,7 +185,6 @@ class VirtualBoard:
     def _schedule(self, after: float, action: Callable[[], object]) -> None:
         with self._lock:
             clock = self._runner.clock
-            self._runner.run(0)  # the first time, this starts the firmware, and with it the source
             clock.call_at(clock.now_us + round(_check("after", after) * 1e6), action)
             self._runner.run(0)
 

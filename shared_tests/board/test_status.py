@@ -1,0 +1,72 @@
+"""The LED, the watchdog, and a firmware that crashes."""
+
+import numpy as np
+import pytest
+
+from board.rig import PATIENT, link_to
+from patchecg import BoardError
+
+
+def flashes(board, seconds):
+    """Return how long the LED was lit each time, in the next ``seconds``."""
+    changes = board._runner.hardware.led
+    changes.clear()
+    board.advance(seconds)
+    times = np.array([time_us for time_us, _ in changes]) / 1e6
+    return np.diff(times)[[level == 1 for _, level in changes][:-1]] if len(changes) else np.empty(0)
+
+
+def test_the_led_blinks_at_each_beat_and_flashes_slowly_for_a_loose_lead(virtual_board):
+    board = virtual_board(PATIENT, erase_ms=0)
+    board.advance(8)
+    assert flashes(board, 6) == pytest.approx([0.04] * 7, abs=0.002)
+    board.lead_off(12)
+    board.advance(1)
+    assert list(flashes(board, 8.5)[:3]) == pytest.approx([1] * 3, abs=0.02)
+    with link_to(board) as link:
+        assert link.status()["lead_off"]
+
+
+def test_the_led_is_steady_when_storage_is_full(virtual_board):
+    board = virtual_board(PATIENT, flash_kib=64)
+    board.advance(6)
+    assert [level for _, level in board._runner.hardware.led][-2:] in ([1], [0, 1])
+    assert board._runner.hardware.led[-1][0] < 1e6
+
+
+def test_the_led_flashes_fast_for_a_fault(virtual_board):
+    board = virtual_board(PATIENT, settings={"storage": "sd"}, erase_ms=0)
+    board._runner.card.removed = True
+    board.advance(1)
+    assert list(flashes(board, 3)[:6]) == pytest.approx([0.2] * 6, abs=0.01)
+
+
+@pytest.mark.parametrize("model", ["pico", "pico2", "esp32"])
+def test_the_watchdog_restarts_a_hung_board_but_not_one_at_its_repl(virtual_board, model):
+    board = virtual_board(PATIENT, model=model, repeat=True)
+    board.stall(9, after=1)
+    board.advance(12)
+    assert board._runner.restarts == ["watchdog"]
+    with link_to(board) as link:
+        assert link.status()["watchdog_restart"]
+    board._runner.line.send(b"\x03")
+    board.advance(600)
+    assert board._runner.restarts == ["watchdog"]
+
+
+def test_the_watchdog_can_be_switched_off(virtual_board):
+    board = virtual_board(PATIENT, settings={"watchdog": False})
+    board.stall(9, after=1)
+    board.advance(12)
+    assert board._runner.restarts == []
+
+
+def test_an_unexpected_exception_closes_the_recording_and_restarts_the_board(virtual_board):
+    board = virtual_board(PATIENT)
+    board._schedule(7, lambda: 1 / 0)
+    with pytest.raises(BoardError, match="ZeroDivisionError"):
+        board.advance()
+    assert board._runner.restarts[0] == "machine.reset"
+    first, second = board.pull()
+    assert first.seconds > 4
+    assert second.seconds > 20

@@ -11,6 +11,7 @@ from patchecg._chain.trace import Step, Trace
 from patchecg._chain.work import Work
 from patchecg._dsp.blockwise import watching
 from patchecg._dsp.mains import MainsChoice
+from patchecg._errors import InputError
 from patchecg._recording import Recording
 
 Progress = Callable[[float, float], None]
@@ -60,13 +61,16 @@ def clean(
         The cleaned main ECG first, then the other channels, then the uncleaned main ECG as "<name> raw".
         Its ``steps`` say what was done.
     """
+    if progress is not None and not callable(progress):
+        raise InputError(f"progress must be a function of the work done and the work in all, not {progress!r}.")
     return clean_traced(recording, check_options(mains_hz, skip, published), progress)[0]
 
 
 def clean_traced(recording: Recording, options: Options, progress: Progress | None = None) -> tuple[Recording, Trace]:
     """Clean, and also return what each step removed."""
     source, raw = uncleaned(recording)
-    work = Work({each.name: each for each in source.channels}, list(source.spans), options, Trace.begin(source.seconds))
+    channels = {channel.name: channel for channel in source.channels}
+    work = Work(channels, source.ecg, list(source.spans), options, Trace.begin(source.seconds))
     meter = _Meter(work, source.seconds, progress)
     for name, run, share in _CHAIN:
         work.changes = []

@@ -39,7 +39,7 @@ def hide_dead(work: Work) -> None:
 def beats(work: Work) -> None:
     """Find the beats of the main ECG; none may rest on repaired samples alone."""
     main = work.main
-    found = find_beats(main.samples, main.fs)
+    found = find_beats(main.samples, main.fs, recorded=work.recorded)
     repairs = runs(work.marked(main.name, "repaired"))
     guesses = repairs[np.diff(repairs)[:, 0] > _HIDES_A_PEAK_S * main.fs]
     work.detection = found.keep(np.searchsorted(guesses.ravel(), found.candidates, side="right") % 2 == 0)

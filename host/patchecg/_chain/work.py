@@ -18,6 +18,7 @@ class Work:
     """The channels as they stand, by name and with the main ECG first. Each span names its channel."""
 
     channels: dict[str, Channel]
+    recorded: Signal  # the main ECG before any step
     spans: list[Span]
     options: Options
     trace: Trace

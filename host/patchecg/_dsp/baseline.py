@@ -33,7 +33,7 @@ _ST_END, _T_END = 0.28, 0.42
 _ALONE = 1.5  # further than this from any beat, only the stiff curve is used
 
 _UNLIKE = 0.11  # the squared distance between two QRS shapes, over their summed energy, at which likeness is 1/e
-_RECENT_S = 2.5
+_RECENT_S = 2.3
 _QUICK_SHARE = 2.5  # the quick part of real wander is never larger than this many times its slow part
 _JUDGING_S = 20.0
 _BURST_S = 1.5

@@ -4,10 +4,11 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy import ndimage, signal, special
+from scipy import signal, special
 
 from patchecg._checks import Indices, Mask, Signal, as_rate, as_signal
 from patchecg._dsp import beat_network as network
+from patchecg._dsp.beat_peaks import lone_p_waves, place, shapes_at
 from patchecg._dsp.blockwise import blocks
 from patchecg._dsp.smoothing import LEAST_ECG_HZ, bridge, resample
 
@@ -16,9 +17,10 @@ _LEAST_S = 0.3
 _REFRACTORY_S = 0.19
 _CONSIDERED = 0.05  # the least probability of a candidate
 _BEAT = 0.5
-_REACH_S, _SPREAD_S = 0.08, 0.03  # how far from the network's estimate a peak is looked for, and is likely
-_USUAL_SIDE = 1.4
-_LEVEL_S = 0.16  # a peak's height is taken from the median this far each way
+_LEAST_STEPS = 2.0
+_CERTAIN = 0.995
+_COMPANY_S, _COMPANY = 5.0, 1.3
+_ONE_BEAT_S = 2.5  # a signal so short may hold just one
 
 
 class Detection(NamedTuple):
@@ -52,19 +54,25 @@ def detect_beats(ecg: ArrayLike, fs: float) -> Indices:
     return find_beats(as_signal(ecg, "ecg"), as_rate(fs, LEAST_ECG_HZ)).beats
 
 
-def find_beats(x: Signal, fs: float, weights: network.Weights | None = None) -> Detection:
+def find_beats(
+    x: Signal, fs: float, *, recorded: Signal | None = None, weights: network.Weights | None = None
+) -> Detection:
+    """Find the candidates. If ``x`` has been processed, ``recorded`` is what the converter gave."""
     parts = [Detection.empty()]
     for start, stop, seen in blocks(len(x), _BLOCK_S * fs, _MARGIN_S * fs):
-        at, probability = _in_block(x[seen], fs, weights or network.fitted_weights())
+        at, probability = _in_block(
+            x[seen], fs, _step((x if recorded is None else recorded)[seen]), weights or network.fitted_weights()
+        )
         at += seen.start
-        slack = _REACH_S * fs  # two blocks may place a beat on either side of their border
+        slack = _REFRACTORY_S / 2 * fs  # two blocks may place a beat on either side of their border
         parts.append(Detection(at, probability).keep((at >= start - slack) & (at < stop + slack)))
     found = Detection(*map(np.concatenate, zip(*parts, strict=True)))
     found = found.keep(~np.isnan(x[found.candidates]))
-    return _thin(found, _REFRACTORY_S * fs)
+    found = _thin(found, _REFRACTORY_S * fs)
+    return found.keep(_in_company(found, fs)) if len(x) > _ONE_BEAT_S * fs else found
 
 
-def _in_block(x: Signal, fs: float, weights: network.Weights) -> Detection:
+def _in_block(x: Signal, fs: float, step: float, weights: network.Weights) -> Detection:
     if np.count_nonzero(~np.isnan(x)) < _LEAST_S * fs:
         return Detection.empty()
     slow, slow_fs = resample(bridge(x), fs, network.RATE_HZ)
@@ -75,33 +83,25 @@ def _in_block(x: Signal, fs: float, weights: network.Weights) -> Detection:
     frames = signal.find_peaks(chance, _CONSIDERED, distance=4)[0]
     near = frames[:, None] + np.arange(-2, 3)
     centres = network.STRIDE * (np.sum(near * chance[near], axis=1) / chance[near].sum(axis=1) - 2)
-    at = _peaks(band, centres, chance[frames]) * (fs / slow_fs)
-    return Detection(np.round(at).astype(np.int64).clip(0, len(x) - 1), chance[frames])
+    likely = chance[frames] > _BEAT
+    at = place(band, centres, likely)
+    shapes = shapes_at(band, at)
+    real = np.ptp(shapes, axis=1) > _LEAST_STEPS * step
+    real[real & likely] = ~lone_p_waves(shapes[real & likely])
+    return Detection(np.round(at * (fs / slow_fs)).astype(np.int64).clip(0, len(x) - 1), chance[frames]).keep(real)
 
 
-def _peaks(band: Signal, centres: Signal, probability: Signal) -> Signal:
-    """Return the position, between samples, of the tallest peak near each centre.
+def _step(x: Signal) -> float:
+    """Return the converter's step, or the rounding error of a signal that has none. What is so small is no beat."""
+    gaps = np.diff(np.unique(x[~np.isnan(x)]))
+    return max(float(gaps.min()), 1e-9 * float(gaps.sum())) if len(gaps) else np.inf
 
-    Where R and S are about as tall, the side on which the neighbours peak is preferred, so that the
-    intervals do not jitter.
-    """
-    reach, wide = round(_REACH_S * network.RATE_HZ), round(_LEVEL_S * network.RATE_HZ)
-    middle = np.round(centres).astype(int)[:, None]
-    index = middle + np.arange(-reach, reach + 1)
-    level = np.median(band.take(middle + np.arange(-wide, wide + 1), mode="clip"), axis=1, keepdims=True)
-    shapes = band.take(index, mode="clip") - level
-    inner = shapes[:, 1:-1]
-    turning = (inner - shapes[:, :-2]) * (inner - shapes[:, 2:]) > 0
-    nearness = np.exp(-0.5 * ((index[:, 1:-1] - centres[:, None]) / (_SPREAD_S * network.RATE_HZ)) ** 2)
-    heights = inner * nearness * np.where(turning, 1, 0.1)
-    lean = (heights.max(axis=1) + heights.min(axis=1)) / (np.ptp(heights, axis=1) + 1e-300)
-    usual = np.sign(ndimage.uniform_filter1d(lean * probability, 61))
-    best = np.argmax(np.abs(heights) * np.where(heights * usual[:, None] > 0, _USUAL_SIDE, 1), axis=1)
-    rows = np.arange(len(centres))
-    before, here, after = (shapes[rows, best + k] for k in range(3))
-    bend = before - 2 * here + after
-    shift = np.divide(before - after, 2 * bend, out=np.zeros(len(rows)), where=bend != 0)
-    return index[rows, best + 1] + shift.clip(-0.5, 0.5)
+
+def _in_company(found: Detection, fs: float) -> Mask:
+    """Return which candidates have likely beats near them, or need none. Noise gives a stray one now and then."""
+    support = np.append(0, np.cumsum(found.probability**8))  # two sure beats are enough, or ten fair ones
+    first, last = (np.searchsorted(found.candidates, found.candidates + side * _COMPANY_S * fs) for side in (-1, 1))
+    return (support[last] - support[first] > _COMPANY) | (found.probability > _CERTAIN) | (found.probability <= _BEAT)
 
 
 def _thin(found: Detection, least: float) -> Detection:

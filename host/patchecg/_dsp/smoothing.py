@@ -45,11 +45,13 @@ def whittaker(y: NDArray[Any], weights: Signal, stiffness: dict[int, float]) -> 
     """
     size = len(y)
     bands = np.zeros((max(stiffness) + 1, size))
-    bands[0] = weights + 1e-9
-    for order, penalty in stiffness.items():
+    # Over a long run of zero weights, rounding errors would make the matrix indefinite.
+    weights = np.maximum(weights, 1e-9 + 2e-15 * sum(4**order * cost for order, cost in stiffness.items()))
+    bands[0] = weights
+    for order, cost in stiffness.items():
         taps = [(-1) ** k * math.comb(order, k) for k in range(order + 1)]
         for lag in range(order + 1):
             for k in range(order + 1 - lag):
-                bands[lag, k : k + max(size - order, 0)] += penalty * taps[k] * taps[k + lag]
+                bands[lag, k : k + max(size - order, 0)] += cost * taps[k] * taps[k + lag]
     factor = linalg.cholesky_banded(bands[:size], lower=True, check_finite=False)
     return linalg.cho_solve_banded((factor, True), weights * y, check_finite=False)

@@ -25,7 +25,7 @@ def main() -> int:
     job.add_argument(
         "--folds", type=int, choices=range(2, 11), metavar="N", help="score each record with weights fitted without it"
     )
-    parser.add_argument("--steps", type=int, default=10_000, help="of gradient descent (default: %(default)s)")
+    parser.add_argument("--steps", type=int, default=8000, help="of gradient descent (default: %(default)s)")
     parser.add_argument("--seed", type=int, default=0)
     args = parser.parse_args()
     try:

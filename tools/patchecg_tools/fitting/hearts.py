@@ -59,7 +59,21 @@ def real_heart(rng: Generator, record: Labelled) -> Heart:
         ecg += _t_waves(rng, beats_s, rng.uniform(-1.1, 1.1))
     if rng.random() < 0.1:
         ecg += bumps(beats_s - rng.uniform(0.12, 0.26), rng.uniform(0.014, 0.03), rng.uniform(-0.4, 0.4))
+    if rng.random() < 0.08 and len(beats_s) > 3 and np.diff(beats_s).min() > 0.55:
+        blocked = _blocked(rng, beats_s)
+        for at_s, next_s in zip(beats_s[blocked], np.append(beats_s[1:], np.inf)[blocked], strict=True):
+            kept = (at_s - 0.09 > TIME_S) | (min(at_s + 0.6, next_s - 0.25) < TIME_S)
+            ecg = np.interp(TIME_S, TIME_S[kept], ecg[kept])
+        beats_s = beats_s[~blocked]
     return Heart(ecg, beats_s, record.scored[start + at.astype(int).clip(0, size - 1)])
+
+
+def _blocked(rng: Generator, beats_s: Signal) -> Mask:
+    """Choose beats of which only the P wave is left: here and there, or for some seconds on end."""
+    if rng.random() < 0.3:
+        return np.arange(len(beats_s)) % rng.integers(2, 5) == 1
+    start_s = rng.uniform(-2, SECONDS - 2)
+    return (beats_s > start_s) & (beats_s < start_s + rng.uniform(2, 7))
 
 
 def _warp(rng: Generator, beats_s: Signal, seconds: float) -> tuple[Signal, Signal]:
@@ -76,7 +90,9 @@ def _warp(rng: Generator, beats_s: Signal, seconds: float) -> tuple[Signal, Sign
 def invented_heart(rng: Generator) -> Heart:
     """Make a heart of up to three beat shapes, with atria that may block, flutter or fibrillate."""
     beats_s, kinds = _rhythm(rng)
-    ecg = np.zeros(len(TIME_S))
+    ecg = _atria(rng, beats_s[kinds == 0])
+    conducted = ~_blocked(rng, beats_s) if rng.random() < 0.25 else np.ones(len(beats_s), bool)
+    beats_s, kinds = beats_s[conducted], kinds[conducted]
     for kind in np.unique(kinds):
         at_s = beats_s[kinds == kind]
         wide = rng.random() < (0.75 if kind else 0.25)
@@ -93,7 +109,6 @@ def invented_heart(rng: Generator) -> Heart:
             ecg += bumps(at_s + rng.uniform(0.09, 0.14), 0.05, rng.uniform(-0.6, 0.6) * heights)
         if wide and rng.random() < 0.3:  # a pacemaker's spike
             ecg += bumps(at_s - rng.uniform(0.04, 0.09), 0.004, rng.uniform(-2, 2))
-    ecg += _atria(rng, beats_s[kinds == 0])
     return Heart(ecg, beats_s, np.ones(len(TIME_S), bool))
 
 

@@ -1,0 +1,143 @@
+import json
+import pickle
+from concurrent.futures import Future, ThreadPoolExecutor
+
+import numpy as np
+import pytest
+
+import patchecg
+from patchecg import InputError, OutputError, clean_files
+from patchecg_sim import Patient
+from patchecg_tools.cli import main
+
+PATIENT = Patient(seconds=10, hum_mv=0.1)
+
+
+@pytest.fixture
+def folder(tmp_path, monkeypatch):
+    """A working folder with two good inputs and a bad one."""
+    monkeypatch.chdir(tmp_path)
+    for name in ("a.edf", "b.hea"):
+        patchecg.write(PATIENT.recording(), name)
+    (tmp_path / "bad.edf").write_bytes(b"not an EDF file")
+    return tmp_path
+
+
+def run(capsys, *words):
+    status = main(["clean", *map(str, words)])
+    return status, *capsys.readouterr()
+
+
+def test_one_file_is_cleaned_and_described(folder, capsys):
+    status, out, err = run(capsys, "a.edf", "-o", "out.edf", "--beats", "beats.csv", "--skip", "emd,ica")
+    assert (status, err) == (0, "")
+    assert f"{len(PATIENT.beats)} beats" in out and "50 Hz was removed" in out and "emd step was skipped" in out
+    written = patchecg.read("out.edf")
+    assert [channel.name for channel in written.channels] == ["ECG", "ECG raw"]
+    assert np.abs(written.beats - PATIENT.beats).max() <= 1
+    assert len((folder / "beats.csv").read_text().splitlines()) == len(PATIENT.beats) + 1
+
+
+def test_json_gives_the_height_of_the_input(folder, capsys):
+    result = json.loads(run(capsys, "a.edf", "-o", "out.csv", "--json")[1])
+    assert result["peak_to_peak_mv"] == pytest.approx(np.ptp(PATIENT.ecg), rel=0.01)
+    assert (result["fs"], result["seconds"], result["beats"]) == (250, 10, len(PATIENT.beats))
+    assert (result["unusable_seconds"], result["output"]) == (0, "out.csv")
+
+
+@pytest.mark.parametrize("jobs", [1, 2])
+def test_a_bad_file_does_not_stop_the_rest(folder, capsys, jobs):
+    status, out, err = run(capsys, "a.edf", "bad.edf", "b", "nowhere.csv", "-o", "new/out", "--json", "--jobs", jobs)
+    results = [json.loads(line) for line in out.splitlines()]
+    assert status == 1
+    assert [(each["input"], "error" in each) for each in results] == [
+        ("a.edf", False),
+        ("bad.edf", True),
+        ("b", False),
+        ("nowhere.csv", True),
+    ]
+    assert sorted(path.name for path in (folder / "new" / "out").iterdir()) == ["a.edf", "b.edf"]
+    assert "2 of 4 inputs" in err
+
+
+@pytest.mark.parametrize(
+    ("words", "cause"),
+    [
+        ("a.edf -o a.edf --force", "never replaced"),
+        ("b -o b.hea --force", "never replaced"),
+        ("b.dat a.edf -o . --force", "never replaced"),
+        ("a.edf -o bad.edf", "--force"),
+        ("a.edf sub/A.csv -o out", "both be written"),
+        ("a.edf b -o out.edf", "folder"),
+        ("a.edf b -o a.edf/out", "Cannot make"),
+        ("a.edf -o out.xyz", ".edf"),
+        ("a.edf -o out.edf --format csv", "--format"),
+        ("a.edf -o out.csv --beats out.csv", "another name"),
+        ("a.edf b -o out --beats beats.csv", "one input"),
+        ("a.edf -o out.edf --skip noise", "choose from"),
+        ("a.edf -o out.edf --jobs 0", "--jobs"),
+    ],
+)
+def test_a_refusal_names_its_cause_and_touches_nothing(folder, capsys, words, cause):
+    before = {path: path.read_bytes() for path in folder.iterdir()}
+    status, out, err = run(capsys, *words.split())
+    assert (status, out) == (1, "")
+    assert cause in err
+    assert {path: path.read_bytes() for path in folder.iterdir()} == before
+
+
+def test_a_reading_warning_reaches_the_user_once(folder, capsys):
+    (folder / "cut.edf").write_bytes((folder / "a.edf").read_bytes()[:-700])
+    status, out, err = run(capsys, "cut.edf", "-o", "out.edf", "--json")
+    assert (status, err.count("warning: cut.edf"), len(json.loads(out)["warnings"])) == (0, 1, 1)
+
+
+class Remote:
+    """The least that a cluster's client offers: work and results cross by pickle, and one worker dies."""
+
+    def submit(self, *call):
+        function, job = pickle.loads(pickle.dumps(call))
+        future = Future()
+        if job.source.name == "b.hea":
+            future.set_exception(RuntimeError("the worker died"))
+        else:
+            future.set_result(pickle.loads(pickle.dumps(function(job))))
+        return future
+
+
+def test_clean_files_needs_only_submit_and_survives_a_dead_worker(folder):
+    dead, good = clean_files(["b.hea", folder / "a.edf"], "out", executor=Remote(), suffix=".csv")
+    assert "the worker died" in dead["error"]
+    assert len(patchecg.read(good["output"]).beats) == good["beats"] == len(PATIENT.beats)
+
+
+def test_threads_give_what_one_process_gives(folder):
+    alone = clean_files(["a.edf", "bad.edf", "b"], "out")
+    with ThreadPoolExecutor(2) as executor:
+        assert clean_files(["a.edf", "bad.edf", "b"], "out", executor=executor, force=True) == alone
+
+
+@pytest.mark.parametrize(
+    ("inputs", "options", "error"),
+    [("a.edf", {}, InputError), (["a.edf"], {"executor": 2}, InputError), (["a.edf"], {"suffix": "x"}, OutputError)],
+)
+def test_clean_files_checks_its_arguments(folder, inputs, options, error):
+    with pytest.raises(error):
+        clean_files(inputs, "out", **options)
+
+
+def test_each_sample_file_gives_what_is_expected(data, tmp_path, capsys):
+    samples = data.parent / "files"
+    if not (samples / "expected.json").is_file():
+        pytest.skip("no files/ beside the recordings")
+    for name, expected in json.loads((samples / "expected.json").read_text()).items():
+        status, out, err = run(capsys, samples / name, *expected["args"], "-o", tmp_path / f"{name}.edf", "--json")
+        if "refused_naming" in expected:
+            assert status == 1 and expected["refused_naming"] in err, name
+            continue
+        result = json.loads(out)
+        assert result["fs"] == pytest.approx(expected["fs"], rel=0.005), name
+        assert abs(result["beats"] - expected["beats"]) <= 1, name
+        assert result["unusable_seconds"] >= expected.get("unusable_seconds_at_least", 0), name
+        if "peak_to_peak_mv" in expected:
+            assert result["peak_to_peak_mv"] == pytest.approx(expected["peak_to_peak_mv"], rel=0.15), name

@@ -18,7 +18,7 @@ _BEAT_SYMBOLS = list("NLRBAaJSVrFejnE/fQ?")
 
 
 class Episode(NamedTuple):
-    ecg: Signal  # mV
+    ecg: Signal  # mV; NaN where there is no signal
     fs: int
     beats_s: Signal
     unlabelled_s: Signal  # (start, stop) rows: ventricular flutter
@@ -104,12 +104,15 @@ def _disturb(rng: Generator, episode: Episode, noises: dict[str, Source], noisy_
     ecg = ecg * size_mv + log_uniform(rng, 0.001, 0.012) * rng.standard_normal(len(ecg))
     if rng.random() < 0.2:
         ecg += rng.uniform(0, 1) * _excerpt(rng, noises["bw"], [1, 0], 1, fs).ecg
-    if rng.random() < 0.15:
+    if rng.random() < (0.15 if heights else 0.5):
         hum_hz = rng.choice([50, 60]) + rng.uniform(-0.4, 0.4)
-        ecg += log_uniform(rng, 0.02, 2) * np.sin(2 * np.pi * hum_hz * np.arange(len(ecg)) / fs)
+        ecg += log_uniform(rng, 0.03, 5) * np.sin(2 * np.pi * hum_hz * np.arange(len(ecg)) / fs)
     if rng.random() < 0.12:  # the AD8232's pass band
         ecg = signal.sosfilt(signal.butter(2, [0.5, 40], "band", fs=fs, output="sos"), ecg - ecg[0])
-    return episode._replace(ecg=ecg)
+    if rng.random() < (0.2 if heights else 0.8):
+        for start_s in rng.uniform(0, SECONDS, 6):
+            ecg[round(start_s * fs) : round((start_s + log_uniform(rng, 0.02, 4)) * fs)] = np.nan
+    return episode._replace(ecg=ecg, beats_s=episode.beats_s[~np.isnan(ecg[np.minimum(at, len(ecg) - 1)])])
 
 
 def episodes(records: Sequence[Source], noises: dict[str, Source], count: int) -> Iterator[Episode]:
@@ -123,8 +126,8 @@ def episodes(records: Sequence[Source], noises: dict[str, Source], count: int) -
         kind, none = rng.random(), np.empty((0, 2))
         if kind < 0.72:
             yield _disturb(rng, _real(rng, records, fs), noises, 0.7)
-        elif kind < 0.96:
+        elif kind < 0.94:
             ecg, beats_s = heart(rng, SECONDS, fs)
             yield _disturb(rng, Episode(ecg, fs, beats_s, none), noises, 0.35)
         else:
-            yield _disturb(rng, Episode(np.zeros(SECONDS * fs), fs, np.empty(0), none), noises, 0.8)
+            yield _disturb(rng, Episode(np.zeros(SECONDS * fs), fs, np.empty(0), none), noises, 0.6)

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from patchecg._checks import Mask, Signal
+from patchecg_device.flags import GAP
 from patchecg_sim._runtimes import run_script
 
 from .episodes import Episode
@@ -50,9 +51,10 @@ frames, flags = array("i", bytes(256)), bytearray(64)
 with open("input.bin", "rb") as source, open("output.bin", "wb") as out:
     for number in range({count}):
         fs, blocks = struct.unpack("<2i", source.read(8))
-        pipeline = Pipeline(fs, ("ecg",), {step_nv}, 0)
+        pipeline = Pipeline(fs, ("ecg",), {step_nv}, "auto" if number % 2 else 0)
         for _ in range(blocks):
             source.readinto(frames)
+            source.readinto(flags)
             pipeline.process(frames, flags, 64)
         while pipeline.drain():
             pass
@@ -82,9 +84,10 @@ def collect(episodes: Sequence[Episode], weights: tuple[bytes, bytes]) -> tuple[
     """Return the examples for the shape network and the rhythm network, when the detector runs on ``weights``."""
     data = bytearray()
     for episode in episodes:
-        blocks = len(episode.ecg) // 64
-        data += struct.pack("<2i", episode.fs, blocks)
-        data += np.round(episode.ecg[: 64 * blocks] * 1e6 / _STEP_NV).astype("<i4").tobytes()
+        ecg = episode.ecg[: len(episode.ecg) // 64 * 64].reshape(-1, 64)
+        counts = np.round(np.nan_to_num(ecg) * 1e6 / _STEP_NV).astype("<i4")
+        data += struct.pack("<2i", episode.fs, len(ecg))
+        data += np.hstack([counts.view(np.uint8), np.isnan(ecg) * np.uint8(GAP)]).tobytes()
     script = _SCRIPT.format(weights=weights, count=len(episodes), step_nv=_STEP_NV)
     rows = np.frombuffer(run_script("micropython", script, bytes(data)), "<i4").reshape(-1, _ROW)
     found: list[Examples] = []

@@ -29,7 +29,7 @@ _LEVEL = const(8)  # stage 2's weight, Q8
 _LIMIT = const(9)  # on its error, Q8
 _GATE = const(10)  # samples of the PR segment still to come
 _SINCE = const(11)  # samples since the last beat
-_BEATS = const(12)  # how many were seen, up to 16
+_BEATS = const(12)  # how many were seen, up to 30
 _LAST_RR = const(13)  # samples, Q4, as are the next two
 _MEAN_RR = const(14)
 _UNEVEN = const(15)  # the mean change from one interval to the next
@@ -105,8 +105,8 @@ def _subtract(signal: ptr32, flags: ptr8, state: ptr32, start: int) -> int:
     smooth = (state[_SMOOTH] << 6) + (slope >> 1) - 128
     level = state[_LEVEL]
     gate = state[_GATE]
-    gate_length = state[_FS] >> 5
-    ahead = start + state[_FS] * 3 // 32
+    gate_length = state[_FS] // 25
+    ahead = start + state[_FS] // 10
     since = state[_SINCE]
     interval = 0
     stop = start + state[_COUNT]
@@ -127,7 +127,7 @@ def _subtract(signal: ptr32, flags: ptr8, state: ptr32, start: int) -> int:
             gate -= 1
             if (error >> 31) ^ error > state[_LIMIT]:
                 error = (error >> 31) ^ state[_LIMIT]
-            level += error // (gate_length * (state[_BEATS] + 1))
+            level += error // (gate_length * ((state[_BEATS] >> 1) + 1))
         smooth += slope
         ahead += 1
         i += 1
@@ -150,7 +150,7 @@ def _design(state: ptr32, sine: ptr32, interval: int):
             state[_MEAN_RR] += (interval - state[_MEAN_RR]) // memory
             state[_UNEVEN] += ((change ^ (change >> 31)) - state[_UNEVEN]) // memory
         state[_LAST_RR] = interval
-        state[_BEATS] = beats + 1 if beats < 16 else 16
+        state[_BEATS] = beats + 1 if beats < 30 else 30
     cutoff_mhz = 850 * 16 * state[_FS] // (state[_MEAN_RR] + 5 * state[_UNEVEN] // 2)
     if cutoff_mhz < 300:
         cutoff_mhz = 300
@@ -176,7 +176,7 @@ class Baseline:
         for i in range(_KNOTS, len(state)):
             state[i] = _NO_KNOT
         state[_COUNT], state[_SIZE], state[_FS] = count, len(flags), fs
-        state[_LIMIT] = (150_000 << 8) // step_nv
+        state[_LIMIT] = (300_000 << 8) // step_nv
         state[_MEAN_RR] = (24 if is_ecg else 64) * fs
         state[_GATED], state[_NO_SIGNAL] = BEAT if is_ecg else 0, NO_SIGNAL
         _design(state, SINE, 0)

@@ -70,10 +70,10 @@ def _subtract(signal: ptr32, sine: ptr32, state: ptr32, start: int):
 
 @micropython.viper
 def _bends(signal: ptr32, state: ptr32, start: int):
-    """Bring the chunk back within 16 bits, and take its second difference, clipped to under 2^13."""
+    """Bring the chunk back within 16 bits, and take its second difference, clipped to under 2^12."""
     count = state[_COUNT]
     noise = state[_NOISE]
-    limit = (noise >> 3) + 2
+    limit = (noise >> 4) + 2
     total = 0
     before = 0
     middle = 0
@@ -104,7 +104,7 @@ def _bends(signal: ptr32, state: ptr32, start: int):
 
 @micropython.viper
 def _measure(state: ptr32, sine: ptr32, first: int, tones: int):
-    """Find how much of each tone is left, Q8. Range: 60 products of 2^13 x 2^12, and the gain is at least 2^6."""
+    """Find how much of each tone is left, Q8. Range: 60 products of 2^12 x 2^12, and the gain is at least 2^6."""
     stop = state[_COUNT] + (_BENDS - 2)
     for tone in range(tones):
         at = first + tone * _TONE

@@ -42,7 +42,6 @@ class App:
         self.fault: str | None = None
         self.source: Source | None = None
         self.recorder: Recorder | None = None
-        self.watchdog_restart = machine.reset_cause() == machine.WDT_RESET
         self.clock = Clock()
         self.shelf = Shelf()
         self._chip = drivers.chip()
@@ -51,13 +50,14 @@ class App:
         self._front_end: FrontEnd | None = None
         self._watchdog: Watchdog | None = None
         try:
-            self._start()
-        except (OSError, ValueError, MemoryError) as error:
-            self.fault = str(error)
-        except BaseException:
+            try:
+                self._start()
+            except (OSError, ValueError, MemoryError) as error:
+                self.fault = str(error)
+            self._led = led.Led(self.settings or {})
+        except BaseException:  # such as Ctrl-C
             self.release()
             raise
-        self._led = led.Led(self.settings or {})
 
     def turn(self) -> None:
         """Deal with the frames that have come, then serve the host until the next turn is due."""
@@ -155,9 +155,9 @@ class App:
 def main() -> None:
     """Run until Ctrl-C. Any other exception closes the recording and restarts the board, which opens a new one."""
     app = App()
-    # The loop looks for Ctrl-C itself. Raised at any other point, it could tear a block or shift later frames.
-    micropython.kbd_intr(-1)
     try:
+        # The loop looks for Ctrl-C itself. Raised at any other point, it could tear a block or shift later frames.
+        micropython.kbd_intr(-1)
         while True:
             app.turn()
     except KeyboardInterrupt:

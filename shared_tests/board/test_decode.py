@@ -5,6 +5,7 @@ import tracemalloc
 import warnings
 import zlib
 from datetime import datetime
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -41,6 +42,16 @@ def damaged(data, chance):
         flipped = bytes(byte ^ 1 << chance.randrange(8) for byte in part)
         data[at : at + size] = chance.choice([flipped, b"", part * 2, part + BANNER, part + MAGIC + b"\x01S\x00\x04"])
     return bytes(data)
+
+
+def test_a_stored_recording_of_version_1_still_reads_the_same():
+    recording = read(Path(__file__).with_name("version1.pecg").read_bytes())
+    assert (recording.fs, recording.seconds, recording.start) == (250, 5, datetime(2025, 6, 1, 12))
+    assert recording.beats.tolist() == [125, 346, 571, 779, 992]
+    assert recording.spans == (Span(4.044, 4.944, "lead off"), Span(4.2, 4.396, "clipped"))
+    microvolts = {channel.name: np.round(channel.samples * 1000).astype("<i4") for channel in recording.channels}
+    found = {name: (values[125], zlib.crc32(values)) for name, values in microvolts.items()}
+    assert found == {"ECG": (1015, 3888427005), "ECG raw": (1035, 1183965665)}
 
 
 def test_channels_flags_and_start():

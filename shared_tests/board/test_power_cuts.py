@@ -1,6 +1,7 @@
 """Power fails at every write of a recording, on real littlefs."""
 
 import random
+from datetime import datetime
 
 import numpy as np
 import pytest
@@ -26,6 +27,7 @@ def journal_a_session():
     """Record with the slowest flash, through a pull and an erase; return every write and what was true before it."""
     writes, began_s = [], {}
     with VirtualBoard(PATIENT, flash_kib=FLASH_KIB, erase_ms=400) as board:
+        board._switched_on = datetime(1970, 1, 1)  # so that a date is a time on the virtual clock
         board.advance(20)
         board.power_cut()
         board.advance(20)
@@ -44,13 +46,12 @@ def journal_a_session():
             status = link.status()["recorder"]
             began_s[status["name"]] = status["start_ms"]
         board.advance()
-        return image, writes, earlier, stored_files(board), began_s, erased, board._switched_on
+        return image, writes, earlier, stored_files(board), began_s, erased
 
 
 def test_a_cut_at_any_write_leaves_a_board_that_boots_with_all_but_the_last_seconds():
-    image, writes, earlier, final, began_ms, erased, switched_on = journal_a_session()
-    zero_ms = (switched_on - type(switched_on)(1970, 1, 1)).total_seconds() * 1000
-    began_s = {f"{name}.pecg": (ms - zero_ms) / 1000 for name, ms in began_ms.items()}
+    image, writes, earlier, final, began_ms, erased = journal_a_session()
+    began_s = {f"{name}.pecg": ms / 1000 for name, ms in began_ms.items()}
     image, chance, cuts = bytearray(image), random.Random(0), 0
     for now_s, at, new in writes:
         old = image[at : at + len(new)]

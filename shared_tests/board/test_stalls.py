@@ -99,5 +99,7 @@ def test_a_restart_in_the_middle_of_a_stream_is_a_gap_at_its_true_time(virtual_b
     (gap,) = recording.spans
     assert (gap.kind, recording.seconds) == ("gap", pytest.approx(30, abs=0.005))
     assert 7 < gap.start_s < 10
-    assert 12 <= gap.stop_s < 14
-    assert_true_samples(raw_of(recording), PATIENT.ecg)
+    assert gap.stop_s == pytest.approx(12, abs=0.005)  # the board's clock is good to a frame
+    before, after = np.split(raw_of(recording), [round(gap.stop_s * 250)])
+    assert_true_samples(before, PATIENT.ecg)
+    assert_true_samples(after, PATIENT.ecg, first=12 * 250)

@@ -47,8 +47,6 @@ def test_the_watchdog_restarts_a_hung_board_but_not_one_at_its_repl(virtual_boar
     board.stall(9, after=1)
     board.advance(12)
     assert board._runner.restarts == ["watchdog"]
-    with link_to(board) as link:
-        assert link.status()["watchdog_restart"]
     board._runner.line.send(b"\x03")
     board.advance(600)
     assert board._runner.restarts == ["watchdog"]

@@ -77,7 +77,6 @@ class Commands:
             "settings": app.settings,
             "fault": app.fault or (recorder and recorder.fault),
             "uptime_s": app.clock.seconds,
-            "watchdog_restart": app.watchdog_restart,
             "lead_off": source and bool(source.sampler.latest & flags.LEAD_OFF),
             "clipped": source and bool(source.sampler.latest & flags.CLIPPED),
             "mains_found_hz": source and source.sampler.pipeline.mains_found_hz,

@@ -127,10 +127,13 @@ def open_serial(port: str) -> serial.Serial:
 
 
 def close_serial(port: serial.Serial) -> None:
+    connection = getattr(port, "_socket", None)
     with suppress(OSError):
         port.rts = False  # RTS without DTR would reset an ESP32
     with suppress(OSError):
         port.close()
+    if connection:
+        connection.close()  # pyserial leaves it open if the other end has gone
 
 
 def _advice(port: str, error: Exception) -> str:

@@ -192,6 +192,7 @@ class VirtualBoard:
     def _link(self) -> Iterator[Link]:
         if self._server:
             raise BoardError(f"The virtual board is being served. Reach it through {self._server.url}.")
+        self._runner.run(0)  # a board that is still starting would miss the first command
         with Link(VirtualPort(self._runner, self._switched_on)) as link:
             yield link
 

@@ -17,7 +17,6 @@ from patchecg_tools.console import progress, show, show_json
 from patchecg_tools.physionet import labelled_paths
 
 _PATIENT = Patient(seconds=293, ectopic_share=0.02, wander_mv=0.15, hum_mv=0.05, muscle_mv=0.01)
-_CHECKS = 24
 _KIB_PER_HOUR = 2048
 _SLOWEST_ERASE_MS = 400
 _MOST_HOURS = 72
@@ -49,16 +48,17 @@ def run(args: argparse.Namespace) -> int:
 def _wear(hours: float) -> dict[str, Any]:
     """Record raw and cleaned samples to littlefs on the slowest flash, pull them, and compare each raw one."""
     flash_kib = math.ceil(hours * _KIB_PER_HOUR) + 256
-    objects = np.zeros(_CHECKS, int)
+    checks = max(math.ceil(hours), 2)
+    objects = np.zeros(checks, int)
     with (
         VirtualBoard(_PATIENT, repeat=True, flash_kib=flash_kib, erase_ms=_SLOWEST_ERASE_MS) as board,
         progress("recording", "h") as update,
     ):
-        for check in range(_CHECKS):
-            board.advance(hours * 3600 / _CHECKS)
+        for check in range(checks):
+            board.advance(hours * 3600 / checks)
             gc.collect()
             objects[check] = sys.getallocatedblocks()
-            update(hours * (check + 1) / _CHECKS, hours)
+            update(hours * (check + 1) / checks, hours)
         due = round((board.seconds - _HELD_S) * _PATIENT.fs)
         recordings = board.pull()
     raw = np.concatenate([recording.channel("ECG raw").samples for recording in recordings])

@@ -79,9 +79,12 @@ def _capture(args: argparse.Namespace, spool: Path) -> tuple["Recording", BoardE
 
     trouble = None
     with connect(args) as link, stop_signals() as stopping, progress("recording") as update:
-        if fault := link.status()["fault"]:
-            warn(f"The board says: {fault}")
+        status = link.status()
         stream = Stream(link)
+        if status["fault"]:
+            warn(f"The board says: {status['fault']}")
+        if status["lead_off"]:
+            warn("An electrode is loose. The recording is marked until it is back on.")
         capture = Capture(stream, spool)
         if not args.seconds and not played_files(args):
             say("Recording. Press Ctrl-C to stop.")

@@ -30,8 +30,9 @@ def repair(work: Work) -> str | None:
         if not np.isnan(channel.samples).any():
             continue
         samples, filled = ar.repair_gaps(channel.samples, channel.fs)
+        filled &= ~work.marked(name, "lead off")  # there is no signal there to restore
         if filled.any():
-            work.update(name, samples)
+            work.update(name, np.where(filled, samples, channel.samples))
             work.spans += spans_of(filled, channel.fs, "repaired", name)
             parts.append(f"{counted(len(runs(filled)), 'gap')} in {name}")
     return f"AR repair filled {listed(parts)}, each of at most {1000 * ar.LONGEST_GAP_S:g} ms." if parts else None

@@ -2,6 +2,9 @@
 
 import argparse
 import os
+import shutil
+import signal
+import sys
 from collections.abc import Iterator
 from concurrent.futures import Executor
 from contextlib import contextmanager
@@ -83,7 +86,9 @@ def _workers(count: int) -> Iterator[Executor | None]:
     import multiprocessing
     from concurrent.futures import ProcessPoolExecutor
 
-    pool = ProcessPoolExecutor(count, multiprocessing.get_context("spawn"))
+    os.environ.setdefault("OMP_NUM_THREADS", "1")  # the workers already fill the cores
+    quiet_interrupt = signal.SIGINT, signal.SIG_DFL  # on Ctrl-C a worker just ends, and this process says why
+    pool = ProcessPoolExecutor(count, multiprocessing.get_context("spawn"), signal.signal, quiet_interrupt)
     try:
         yield pool
     finally:
@@ -91,6 +96,8 @@ def _workers(count: int) -> Iterator[Executor | None]:
 
 
 def _report(result: dict[str, Any], as_json: bool, alone: bool) -> None:
+    if sys.stderr.isatty():  # wipe the progress bar, which comes back on the next line
+        print("\r" + " " * (shutil.get_terminal_size().columns - 1), end="\r", file=sys.stderr, flush=True)
     for doubt in result["warnings"]:
         warn(doubt)
     if "error" in result:

@@ -126,3 +126,8 @@ def test_moments_read_by_the_clock_only_if_the_start_is_known(clock, at_s, label
 )
 def test_durations(seconds, words):
     assert duration(seconds) == words
+
+
+def test_a_half_minute_recording_is_shown_whole():
+    (whole,) = find_highlights(study_of(Patient(seconds=30, ectopic_share=0.1)))
+    assert whole.rows_s == (0, 7, 14, 21, 28)

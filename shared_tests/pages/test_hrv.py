@@ -118,3 +118,14 @@ def test_too_few_beats_give_no_variability(beats):
     rhythm = measure_rhythm(beats_at(range(1, 1 + beats), 7))
     assert (rhythm.sdnn_ms, rhythm.rmssd_ms, rhythm.pnn50_percent) == (None, None, None)
     assert rhythm.nn_hr_bpm == (60 if beats > 1 else None)
+
+
+def test_peaks_that_fall_between_samples_are_still_alike():
+    patient = Patient(seconds=120, fs=1000)
+    recording = Recording((Channel("ECG", patient.ecg[::10], 100),), np.round(patient.beats / 10))
+    assert measure_rhythm(recording).normal.all()
+
+
+def test_the_running_rate_is_over_five_usable_intervals():
+    rhythm = measure_rhythm(beats_at([1, 2, 3, 4, 5, 6, 8], 9))
+    assert rhythm.running_bpm == pytest.approx([np.nan] * 4 + [60, 50], nan_ok=True)

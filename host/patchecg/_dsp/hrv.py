@@ -15,10 +15,13 @@ from patchecg._recording import Recording
 from patchecg._runs import runs
 
 LEAST_INTERVALS = 10  # fewer NN intervals, or fewer differences between them, give no figure
+RATE_INTERVALS = 5
 
 _SHAPE_S = np.linspace(-0.08, 0.12, 41)  # where a beat's shape is read, from its R peak
+_SHIFTS = np.linspace(-0.6, 0.6, 5)  # samples
 _GROUP_BEATS = 256  # beats that share a template: few enough to follow a change of posture
-_LIKE = 0.9  # the correlation of two beats of one shape
+_LIKE = 0.95  # the correlation of two beats of one shape
+_LEAST_LIKENESS = (0.7, 0.97)  # to the template, in the noisiest and in the quietest signal
 _SIZE_RATIO = 2.0
 _NEIGHBOURS = 11  # intervals that set the expected length of one
 _SPREAD_NEIGHBOURS = 61
@@ -43,6 +46,8 @@ class Rhythm:
     ----------
     rr_s, nn_s
         The seconds from each beat to the next; NaN where the interval is not usable, or not NN.
+    running_bpm
+        The rate over the ``RATE_INTERVALS`` intervals that end with each; NaN unless all are usable.
     normal
         For each beat, whether it has the prevailing shape and is on time.
     pause
@@ -56,6 +61,7 @@ class Rhythm:
 
     rr_s: Signal
     nn_s: Signal
+    running_bpm: Signal
     normal: Mask
     pause: Stretch | None
     silence: Stretch | None
@@ -77,6 +83,7 @@ def measure_rhythm(recording: Recording) -> Rhythm:
     return Rhythm(
         rr_s,
         nn_s,
+        _running_rate_bpm(rr_s),
         normal,
         pause,
         _longest_silence(recording, pause),
@@ -88,11 +95,9 @@ def measure_rhythm(recording: Recording) -> Rhythm:
     )
 
 
-def running_rate_bpm(rr_s: Signal, intervals: int) -> Signal:
-    """Return the rate over each run of so many ``intervals``, by its first; NaN if one of them is."""
-    if len(rr_s) < intervals:
-        return np.empty(0)
-    return 60 / np.lib.stride_tricks.sliding_window_view(rr_s, intervals).mean(axis=1)
+def _running_rate_bpm(rr_s: Signal) -> Signal:
+    padded_s = np.concatenate([np.full(RATE_INTERVALS, np.nan), rr_s])
+    return 60 / np.lib.stride_tricks.sliding_window_view(padded_s, RATE_INTERVALS)[1:].mean(axis=1)
 
 
 def _normal_intervals(recording: Recording, rr_s: Signal) -> tuple[Mask, Signal]:
@@ -124,26 +129,36 @@ def _usual_shape(recording: Recording, rr_s: Signal) -> Mask:
     early = np.zeros(len(recording.beats), bool)
     early[1:-1] = rr_s[:-1] < 0.8 * rr_s[1:]
     groups = np.array_split(np.arange(len(early)), max(len(early) // _GROUP_BEATS, 1))
-    return np.concatenate([_like_the_commonest(_shapes(recording, recording.beats[g]), ~early[g]) for g in groups])
+    return np.concatenate(
+        [
+            _like_the_commonest(_shapes(recording, recording.beats[group]), ~early[group], recording.fs)
+            for group in groups
+        ]
+    )
 
 
 def _shapes(recording: Recording, beats: Indices) -> Signal:
     """Return a row for each beat: the ECG round its peak, less its level and tilt."""
-    at = beats[:, None] + np.round(_SHAPE_S * recording.fs).astype(np.int64)
-    return signal.detrend(np.nan_to_num(recording.ecg[np.clip(at, 0, len(recording.ecg) - 1)]))
+    at = beats[:, None] + _SHAPE_S * recording.fs
+    return signal.detrend(np.nan_to_num(ndimage.map_coordinates(recording.ecg, [at], order=1, mode="nearest")))
 
 
-def _like_the_commonest(shapes: Signal, votes: Mask) -> Mask:
-    sizes = np.linalg.norm(shapes, axis=1)
-    units = shapes / np.where(sizes > 0, sizes, 1)[:, None]
+def _like_the_commonest(shapes: Signal, votes: Mask, fs: float) -> Mask:
+    sizes, units = np.linalg.norm(shapes, axis=1), _normalised(shapes)
     alike = (units @ units.T > _LIKE) | np.eye(len(units), dtype=bool)
     family = alike[np.argmax((alike & votes).sum(axis=1))]
     template = units[family].mean(axis=0)
-    likeness = units @ template / (np.linalg.norm(template) or 1)
+    # A peak falls between two samples, so each beat is compared at its best of a few small shifts.
+    shifted = np.array([np.interp(_SHAPE_S + shift_s, _SHAPE_S, template) for shift_s in _SHIFTS / fs])
+    likeness = (units @ _normalised(shifted).T).max(axis=1)
     # Noise lowers every beat's likeness, and the bar goes down with it.
-    least = np.clip(1 - 4 * (1 - np.quantile(likeness, 0.7)), 0.7, _LIKE)
+    least = np.clip(1 - 4 * (1 - np.quantile(likeness, 0.7)), *_LEAST_LIKENESS)
     usual_size = np.median(sizes[family])
     return (likeness > least) & (sizes < usual_size * _SIZE_RATIO) & (sizes > usual_size / _SIZE_RATIO)
+
+
+def _normalised(rows: Signal) -> Signal:
+    return rows / np.maximum(np.linalg.norm(rows, axis=1, keepdims=True), np.finfo(float).tiny)
 
 
 def _longest_pause(beats_s: Signal, rr_s: Signal) -> Stretch | None:

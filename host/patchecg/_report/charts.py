@@ -88,30 +88,31 @@ def _draw_rate(axes: Axes, study: Study) -> None:
         if other.any():
             axes.plot(time_s[other], 60 / rr_s[other], "D", color=ORANGE, markersize=size + 0.5, mfc="w", label="Other")
     else:
-        _draw_binned_rate(axes, time_s[known], rr_s[known], study.cleaned.seconds)
+        _draw_binned_rate(axes, time_s[known], rr_s[known], study.rhythm.running_bpm[known], study.cleaned.seconds)
     low, high = axes.dataLim.intervaly
     axes.set_ylim(min(40, max(low - 5, 0)), max(100, high + 0.2 * (high - low) + 5))
     axes.yaxis.set_major_locator(MaxNLocator(8, steps=[1, 2, 5, 10]))
     axes.legend(loc="upper right", ncols=2, borderaxespad=0.1, columnspacing=1)
 
 
-def _draw_binned_rate(axes: Axes, time_s: Signal, rr_s: Signal, seconds: float) -> None:
+def _draw_binned_rate(axes: Axes, time_s: Signal, rr_s: Signal, running_bpm: Signal, seconds: float) -> None:
     count = int(np.clip(len(rr_s) // 10, 1, _BINS))
     bins = (time_s * (count / seconds)).astype(np.int64)
     filled, starts, sizes = np.unique(bins, return_index=True, return_counts=True)
     mean, slowest, fastest = np.full((3, count), np.nan)
     mean[filled] = 60 * sizes / np.add.reduceat(rr_s, starts)
-    slowest[filled], fastest[filled] = 60 / np.maximum.reduceat(rr_s, starts), 60 / np.minimum.reduceat(rr_s, starts)
+    slowest[filled], fastest[filled] = np.fmin.reduceat(running_bpm, starts), np.fmax.reduceat(running_bpm, starts)
     edges_s = np.linspace(0, seconds, count + 1)
     axes.plot(edges_s[:-1] + seconds / count / 2, mean, ".-", color=BLUE, linewidth=1, markersize=1, label="Mean")
-    axes.stairs(fastest, edges_s, baseline=slowest, fill=True, color="#c9dcf0", label="Range of single intervals")
+    axes.stairs(fastest, edges_s, baseline=slowest, fill=True, color="#c9dcf0", label="Slowest to fastest")
 
 
 def measure_spectra(study: Study) -> tuple[Signal, Signal, Signal] | None:
     """Return frequencies, and the power density before and after, over the same usable segments; None if too few."""
     fs = study.cleaned.fs
     stretches = runs(study.usable & ~np.isnan(study.before))
-    size = min(round(_SEGMENT_S * fs), int(np.diff(stretches).max(initial=0)))
+    lengths = np.diff(stretches)
+    size = int(min(np.clip(lengths.sum() / 5, 2 * fs, _SEGMENT_S * fs), lengths.max(initial=0)))
     if size < _LEAST_SPECTRUM_S * fs:
         return None
     starts = np.concatenate([np.arange(start, stop - size + 1, size // 2) for start, stop in stretches.tolist()])

@@ -6,16 +6,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from patchecg._dsp.hrv import Stretch, running_rate_bpm
+from patchecg._dsp.hrv import RATE_INTERVALS, Stretch
 from patchecg._report.clock import duration
 from patchecg._report.strips import STRIP_S
 from patchecg._report.study import Study
 
-RATE_INTERVALS = 5  # the slowest and the fastest rate are each over this many intervals
-
 _MOST_ROWS = 3
-_SHOWN_SHARE = 0.85
-_SHORT_S = 60.0  # a shorter recording has no slowest or fastest stretch worth a strip of its own
+_WHOLE_ROWS = 5  # a recording that fits so many rows is shown whole
+_SHOWN_SHARE = 0.85  # a long stretch of which another strip shows this much needs none of its own
 
 
 class Highlight(NamedTuple):
@@ -26,13 +24,15 @@ class Highlight(NamedTuple):
 
 def find_highlights(study: Study) -> list[Highlight]:
     """Return the highlights, a typical stretch first. Those that one strip shows share it."""
+    if study.cleaned.seconds <= _WHOLE_ROWS * STRIP_S:
+        return [Highlight("The whole recording", 0, tuple(np.arange(0, study.cleaned.seconds - 0.1, STRIP_S).tolist()))]
     found: list[Highlight] = []
     for title, stretch in _candidates(study):
         for index, other in enumerate(found):
             shown_s = sum(
                 max(min(stretch.stop_s, row_s + STRIP_S) - max(stretch.start_s, row_s), 0) for row_s in other.rows_s
             )
-            if shown_s >= _SHOWN_SHARE * stretch.seconds:
+            if shown_s >= stretch.seconds * (_SHOWN_SHARE if stretch.seconds > 2 * STRIP_S else 1) - 1e-6:
                 found[index] = other._replace(title=f"{other.title}; {title[0].lower()}{title[1:]}")
                 break
         else:
@@ -42,17 +42,19 @@ def find_highlights(study: Study) -> list[Highlight]:
 
 def rate_extremes(study: Study) -> list[tuple[float, Stretch]]:
     """Return the slowest and the fastest rate, each with its place; or nothing, if there are too few beats."""
-    rates_bpm = running_rate_bpm(study.rhythm.rr_s, RATE_INTERVALS)
+    rates_bpm = study.rhythm.running_bpm
     if np.isnan(rates_bpm).all():
         return []
     places = np.nanargmin(rates_bpm), np.nanargmax(rates_bpm)
-    return [(float(rates_bpm[at]), Stretch(*study.beats_s[[at, at + RATE_INTERVALS]].tolist())) for at in places]
+    return [
+        (float(rates_bpm[at]), Stretch(*study.beats_s[[at + 1 - RATE_INTERVALS, at + 1]].tolist())) for at in places
+    ]
 
 
-def ranked_stretches(study: Study, seconds: float = STRIP_S) -> list[Stretch]:
+def _ranked_stretches(study: Study) -> list[Stretch]:
     """Return stretches that are as usable as any, from that which cleaning changed least to that it changed most."""
     fs = study.cleaned.fs
-    size = min(round(seconds * fs), len(study.before))
+    size = round(STRIP_S * fs)
     starts = np.unique(np.linspace(0, len(study.before) - size, 1000) // fs * fs).astype(np.int64)
     parts = [slice(start, start + size) for start in starts.tolist()]
     shares = np.array([study.usable[part].mean() for part in parts])
@@ -62,9 +64,9 @@ def ranked_stretches(study: Study, seconds: float = STRIP_S) -> list[Stretch]:
 
 
 def _candidates(study: Study) -> Iterator[tuple[str, Stretch]]:
-    rhythm, ranked = study.rhythm, ranked_stretches(study)
+    rhythm, ranked = study.rhythm, _ranked_stretches(study)
     yield "Typical stretch", ranked[len(ranked) // 2]
-    if rhythm.silence:
+    if rhythm.silence and len(study.beats_s):
         yield f"Longest stretch without a beat, {duration(rhythm.silence.seconds)}", rhythm.silence
     if rhythm.pause:
         yield f"Longest pause, {rhythm.pause.seconds:.2f} s", rhythm.pause
@@ -72,10 +74,9 @@ def _candidates(study: Study) -> Iterator[tuple[str, Stretch]]:
     if len(odd_s):
         at_s = float(odd_s[len(odd_s) // 2])
         yield "An early or differently shaped beat", Stretch(max(at_s - 0.5, 0), at_s + 0.5)
-    if study.cleaned.seconds >= _SHORT_S:
-        for word, (rate_bpm, stretch) in zip(("Slowest", "Fastest"), rate_extremes(study), strict=False):
-            yield f"{word} rate, {rate_bpm:.0f} bpm", stretch
-        yield "Most changed by cleaning", ranked[-1]
+    for word, (rate_bpm, stretch) in zip(("Slowest", "Fastest"), rate_extremes(study), strict=False):
+        yield f"{word} rate, {rate_bpm:.0f} bpm", stretch
+    yield "Most changed by cleaning", ranked[-1]
     # Whatever does not look like an ECG is marked noisy, and some rhythms do not. So the reader gets to see it.
     if noisy := [Stretch(span.start_s, span.stop_s) for span in study.spans if span.kind == "noisy"]:
         longest = max(noisy, key=lambda stretch: stretch.seconds)

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.patches import Rectangle
 
 from patchecg._checks import Mask, Signal
 from patchecg._report.paper import LEAD_IN_MM, MM_PER_MV, MM_PER_S, SQUARE_MM, draw_calibration, ruled_paper
@@ -41,21 +42,21 @@ class _Lane:
 
     def draw(self, axes: Axes, x_mm: Signal, floor_mm: float, name: str) -> None:
         outside = (self.heights_mm < 0) | (self.heights_mm > self.height_mm)
-        x_mm, heights_mm = thinned(x_mm, np.clip(self.heights_mm, 0, self.height_mm))
-        axes.plot(x_mm, floor_mm + heights_mm, color=INK, linewidth=0.7, gid=name)
+        (line,) = axes.plot(*thinned(x_mm, floor_mm + self.heights_mm), color=INK, linewidth=0.7, gid=name)
+        line.set_clip_path(Rectangle((0, floor_mm), axes.get_xlim()[1], self.height_mm, transform=axes.transData))
         top_mm = floor_mm + self.height_mm + SQUARE_MM / 2
         axes.text(1, top_mm, name.capitalize(), weight="bold", va="center", size=7.5)
         if outside.any():
-            axes.text(1, floor_mm + self.height_mm - 0.5, "cut off\nat edge", va="top", size=6, color=MUTED)
+            axes.text(1, floor_mm + self.height_mm - 0.5, "runs off\nthe paper", va="top", size=6, color=MUTED)
 
 
 def draw_strip(study: Study, start_s: float, seconds: float = STRIP_S) -> Figure:
     """Draw ``seconds`` from ``start_s`` at 25 mm/s and, unless the trace is too tall for it, 10 mm/mV."""
     fs = study.cleaned.fs
     part = slice(math.ceil(start_s * fs), math.ceil((start_s + seconds) * fs))
-    before, after, usable = study.before[part], study.cleaned.ecg[part], study.usable[part]
-    gain = _gain(_trusted(after, usable), study.calibrated)
-    lower, upper = (_Lane.fitted(gain * trace, gain * _trusted(trace, usable)) for trace in (after, before))
+    before, after, loose = study.before[part], study.cleaned.ecg[part], study.marked["lead off"][part]
+    gain = _gain(_trusted(after, loose), study.calibrated)
+    lower, upper = (_Lane.fitted(gain * trace, gain * _trusted(trace, loose)) for trace in (after, before))
     width_mm = round(LEAD_IN_MM + seconds * MM_PER_S)
     upper_floor_mm = lower.height_mm + SQUARE_MM
     height_mm = upper_floor_mm + upper.height_mm + SQUARE_MM
@@ -82,10 +83,9 @@ def _x_mm(at_s: Signal | float, start_s: float) -> Signal:
     return LEAD_IN_MM + MM_PER_S * (np.asarray(at_s) - start_s)
 
 
-def _trusted(trace: Signal, usable: Mask) -> Signal:
-    """Return the samples that set the scale: the usable ones, or whatever there is if those are few."""
-    known = ~np.isnan(trace)
-    return trace[known & usable] if (known & usable).sum() > len(trace) / 5 else trace[known]
+def _trusted(trace: Signal, loose: Mask) -> Signal:
+    """Return the samples that set the scale: not those of a loose lead, which sit at the amplifier's rail."""
+    return trace[~np.isnan(trace) & ~loose]
 
 
 def _gain(after: Signal, calibrated: bool) -> float:
@@ -106,7 +106,7 @@ def _draw_beats(axes: Axes, study: Study, part: slice, start_s: float, y_mm: flo
     axes.plot(x_mm[normal], np.full(normal.sum(), y_mm), "o", color=BLUE, markersize=3, gid="normal-beats")
     axes.plot(x_mm[~normal], np.full((~normal).sum(), y_mm), "D", color=ORANGE, markerfacecolor="w", markersize=4)
     for left_mm, right_mm, rr_s in zip(x_mm, x_mm[1:], study.rhythm.rr_s[first:last], strict=False):
-        if rr_s > 0.25:  # false for NaN too
+        if rr_s >= 0.3:  # a shorter one leaves no room; false for NaN too
             axes.text((left_mm + right_mm) / 2, y_mm, f"{rr_s * 1000:.0f}", ha="center", va="center_baseline", size=7)
 
 

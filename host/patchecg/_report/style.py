@@ -24,7 +24,7 @@ BLUE, ORANGE, GREEN = "#1560a8", "#c2570c", "#3d9467"
 SPAN_LOOKS: dict[SpanKind, tuple[str, str]] = {
     "repaired": ("Repaired", BLUE),
     "clipped": ("Clipped", "#8a56ac"),
-    "noisy": ("Noisy", "#d99a17"),
+    "noisy": ("Noisy", "#b57d05"),
     "flat": ("Flat", "#8c6d4f"),
     "lead off": ("Lead off", "#c43d3d"),
     "gap": ("Missing", "#4a515b"),

@@ -5,9 +5,9 @@ from xml.etree.ElementTree import Element
 
 import numpy as np
 
-from patchecg._dsp.hrv import LEAST_INTERVALS
+from patchecg._dsp.hrv import LEAST_INTERVALS, RATE_INTERVALS
 from patchecg._report.clock import duration
-from patchecg._report.highlights import RATE_INTERVALS, rate_extremes
+from patchecg._report.highlights import rate_extremes
 from patchecg._report.markup import table, tag
 from patchecg._report.study import Study
 from patchecg._report.style import SPAN_LOOKS
@@ -48,11 +48,11 @@ def rhythm_section(study: Study) -> Iterator[Element]:
     pause = (rhythm.pause.seconds, f"at {clock.moment(rhythm.pause.start_s)}") if rhythm.pause else none
     yield tag(
         "dl.figures",
-        _figure("Mean heart rate", study.cleaned.mean_hr_bpm(), f"{len(study.beats_s):,} beats", "bpm"),
+        _figure("Mean heart rate", study.cleaned.mean_hr_bpm(), _count(len(study.beats_s), "beat"), "bpm"),
         _figure("Slowest", *slowest, "bpm"),
         _figure("Fastest", *fastest, "bpm"),
         _figure("Longest pause", *pause, "s", digits=2),
-        _figure("NN heart rate", rhythm.nn_hr_bpm, f"{np.isfinite(rhythm.nn_s).sum():,} NN intervals", "bpm"),
+        _figure("NN heart rate", rhythm.nn_hr_bpm, _count(np.isfinite(rhythm.nn_s).sum(), "NN interval"), "bpm"),
         _figure("SDNN", rhythm.sdnn_ms, "", "ms", digits=1),
         _figure("RMSSD", rhythm.rmssd_ms, "", "ms", digits=1),
         _figure("pNN50", rhythm.pnn50_percent, "", "%", digits=1),
@@ -87,18 +87,23 @@ def _cautions(study: Study) -> Iterator[str]:
     elif rhythm.rmssd_ms is None:
         yield f"Variability needs more than {LEAST_INTERVALS} NN intervals next to each other, and there are too few."
     elif normal < 0.8 * intervals:
-        yield f"Only {_percent(normal / intervals)} of the usable intervals are NN, so the variability says little."
+        yield f"Only {_percent(normal / intervals)} of the usable intervals are NN, so read the variability with care."
+    flats = len(runs(study.marked["flat"]))
     if rhythm.silence and len(study.beats_s):
         yield (
             f"There is no beat for {duration(rhythm.silence.seconds)} from {study.clock.moment(rhythm.silence.start_s)}"
             ". The longest pause leaves this out, because a pause there cannot be told from a loss of signal. "
             "It is among the strips."
-        )
+        ) + f" The timeline shows all {flats} flat spans, any of which could be a pause." * (flats > 1)
 
 
 def _figure(name: str, value: float | None, remark: str, unit: str, digits: int = 0) -> Element:
     shown = tag("dd", tag("b", "–")) if value is None else tag("dd", tag("b", f"{value:.{digits}f}"), f" {unit}")
     return tag("div", tag("dt", name), shown, tag("dd.note", remark) if remark else None)
+
+
+def _count(count: int | np.integer, noun: str) -> str:
+    return f"{count:,} {noun}" + "s" * bool(count != 1)
 
 
 def _percent(share: float) -> str:

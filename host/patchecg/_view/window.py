@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from patchecg._checks import Signal
+from patchecg._checks import Mask, Signal
 from patchecg._link.stream import Piece
 from patchecg._recording import Channel, Recording
 from patchecg_device.flags import BEAT, CLIPPED, GAP, LEAD_OFF
@@ -66,5 +66,5 @@ class Window:
         rate_bpm = Recording((ecg,), np.flatnonzero(self._latest(BEAT, _RATE_S))).mean_hr_bpm()
         return None if rate_bpm is None else round(rate_bpm)
 
-    def _latest(self, bits: int, seconds: int) -> NDArray[np.uint8]:
-        return self.flags[-round(seconds * self.fs) :] & bits
+    def _latest(self, bits: int, seconds: int) -> Mask:
+        return self.flags[-round(seconds * self.fs) :] & bits > 0

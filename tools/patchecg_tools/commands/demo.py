@@ -52,8 +52,9 @@ def run(args: argparse.Namespace) -> int:
 def _patient() -> "Patient":
     from patchecg_sim import Patient
 
-    noise = {"wander_mv": 0.3, "hum_mv": 0.15, "muscle_mv": 0.03}
-    return Patient(seconds=120, ectopic_share=0.04, qrs_mv=1.2, lead_off=((80.3, 85),), **noise)
+    return Patient(
+        seconds=120, ectopic_share=0.04, qrs_mv=1.2, lead_off=((80.3, 85),), wander_mv=0.3, hum_mv=0.15, muscle_mv=0.03
+    )
 
 
 def _stream(patient: "Patient") -> "Recording":

@@ -1,9 +1,7 @@
 """``patchecg report``: clean a recording, and write one page about it."""
 
 import argparse
-import warnings
 
-from patchecg import PatchecgWarning
 from patchecg_tools.cleaning import add_cleaning_options, cleaning_options
 from patchecg_tools.console import describe, progress, show, warn
 from patchecg_tools.inputs import add_input_options, add_output_options, read_options
@@ -24,14 +22,14 @@ def run(args: argparse.Namespace) -> int:
     options, source = cleaning_options(args), local_path(args.input)
     target = check_output(args.output, force=args.force, inputs=[source], suffixes=(".html", ".htm"))
 
+    from patchecg._chain.batch import collect_doubts
     from patchecg._chain.clean import clean_traced
     from patchecg._files.read import read
     from patchecg._report.page import report_page
     from patchecg._report.study import Study
 
-    with warnings.catch_warnings(record=True) as caught, progress("Cleaning") as update:
+    with collect_doubts() as doubts, progress("Cleaning") as update:
         cleaned, trace = clean_traced(read(source, **read_options(args)), options, update)
-    doubts = [str(doubt.message) for doubt in caught if issubclass(doubt.category, PatchecgWarning)]
     for doubt in doubts:
         warn(doubt)
     # The page gets passed on, so it names the file but not the folders above it.

@@ -57,7 +57,7 @@ export class Trace {
     context.beginPath();
     let down = false;
     shown.forEach((at, k) => {
-      const y = Math.max(0.2, Math.min(HEIGHT_MM - 0.2, BASELINE_MM - (ring[at] - level) * mmPerMv));
+      const y = BASELINE_MM - (ring[at] - level) * mmPerMv;
       if (!Number.isNaN(y)) context[down ? "lineTo" : "moveTo"](x(k), y);
       down = !Number.isNaN(y);
     });

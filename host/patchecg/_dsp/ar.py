@@ -125,11 +125,11 @@ def can_fit(unknown: Mask, order: int) -> bool:
     return len(_complete_rows(unknown, order)) > order
 
 
-def fit_whitener(x: Signal, unknown: Mask, order: int | None) -> Signal:
+def fit_whitener(x: Signal, unknown: Mask, order: int | None, floor: float = 0.0) -> Signal:
     """Return the prediction-error filter ``[1, -a1, ..., -ap]`` that fits the rows with no unknown sample.
 
     This is equation 2-5 without its stray minus sign. One Cholesky factor holds the fits of all lower orders too,
-    so choosing the order costs nothing more.
+    so choosing the order costs nothing more. The fit is as if white noise of variance ``floor`` were added.
     """
     highest = order or _highest_order(unknown)
     rows = _complete_rows(unknown, highest)
@@ -140,7 +140,8 @@ def fit_whitener(x: Signal, unknown: Mask, order: int | None) -> Signal:
         products += part.T @ part
     lags = [*range(highest - 1, -1, -1), highest]  # lag 1 to the highest, then the predicted sample
     products = products[np.ix_(lags, lags)]
-    factor = np.linalg.cholesky(products + _RIDGE * (np.trace(products) or 1.0) * np.eye(highest + 1))
+    ridge = floor * len(rows) + _RIDGE * (np.trace(products) or 1.0)
+    factor = np.linalg.cholesky(products + ridge * np.eye(highest + 1))
     if order is None:
         errors = np.cumsum(factor[-1, :0:-1] ** 2)[::-1]
         order = 1 + int(np.argmin(len(rows) * np.log(errors) + 2 * np.arange(highest)))

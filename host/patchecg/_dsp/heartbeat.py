@@ -1,18 +1,19 @@
 """Removing the heartbeat from EEG and EOG.
 
 Park et al. replace each QRS segment with what an AR model of the EEG predicts there. Here the mean artefact of like
-beats is subtracted first, P and T waves included, and the model then corrects each segment only as far as it is
-surer than that mean.
+beats is subtracted first, P and T waves included, and the model then corrects each beat only as far as it is surer
+than that mean.
 """
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy import linalg, signal
+from scipy import signal
 
-from patchecg._checks import Indices, Mask, Signal, as_rate, as_signal
-from patchecg._dsp.ar import can_fit, fit_whitener
+from patchecg._checks import Indices, Signal, as_rate, as_signal
+from patchecg._dsp.ar import can_fit
 from patchecg._dsp.beats import detect_beats
 from patchecg._dsp.blockwise import crossfade
+from patchecg._dsp.heartbeat_model import EegModel
 from patchecg._dsp.heartbeat_published import interpolate_qrs, squared_slope_beats
 from patchecg._dsp.like_beats import BeatFrames, around, at_rate, compare_beats, qrs_offsets, smooth, zero_phase
 from patchecg._dsp.smoothing import LEAST_ECG_HZ, bridge
@@ -22,14 +23,12 @@ from patchecg._errors import InputError
 _BLOCK_S, _MARGIN_S = 180.0, 6.0
 _LEAST_BEATS = 8
 _BASELINE_HZ = 0.3
-_BAND_EDGES_HZ = (12.0, 4.0)
+_BAND_EDGES_HZ = (12.0, 4.0, 0.0)
 _TOLERANCE = 0.05  # the share of their energy by which like beats may differ
-_LEAST_LOCKING = 8.0  # in standard deviations of chance, which passes it about once in a million blocks
-_SEGMENT_REACH_S = 0.12
-_WAVE_WIDTHS_S = (0.004, 0.012, 0.04)  # of the ways in which one beat's artefact departs from the mean
-_SPREADS = np.append(0.0, np.geomspace(1e-3, 1e3, 25))  # its possible variances, against the EEG's
+_LEAST_LOCKING = 8.0  # in standard deviations of chance
+_LEAST_COHERENCE = 4.0  # in multiples of what chance gives
+_STRICTNESS = (0.1, 0.3, 1.0, 3.0)
 _FLOOR = 1e-12
-X = dict(gain=1, env=0.05, shrink=1.0, comp=0, pca=24, coh=3, wide=0, wb=20, ls=.2, lmin=1, corr=1, breath=2.5, ps=1, wt=1, seg=1, k=4, floor=0.05, fl2=1, thr=1, n0=3)
 
 
 def remove_heartbeat(
@@ -68,75 +67,43 @@ def subtract_heartbeat(eeg: Signal, fs: float, ecg: Signal, ecg_fs: float, beats
         return Treated(eeg.copy(), np.zeros(len(eeg), bool))
 
     def artefact_in(seen: slice) -> Signal:
-        return find_artefact(eeg[seen], fs, *at_rate(ecg, ecg_fs, beats, seen, fs))
+        return _find_artefact(eeg[seen], fs, *at_rate(ecg, ecg_fs, beats, seen, fs))
 
     artefact = crossfade(artefact_in, len(eeg), _BLOCK_S * fs, _MARGIN_S * fs)
     changed = artefact != 0
     return Treated(np.subtract(eeg, artefact, out=artefact), changed)
 
 
-def find_artefact(eeg: Signal, fs: float, ecg: Signal, beats: Indices) -> Signal:
+def _find_artefact(eeg: Signal, fs: float, ecg: Signal, beats: Indices) -> Signal:
     """Return the heart's part of one block of EEG. All three inputs are at the rate ``fs``."""
-    # A sample that equals its neighbours comes from a loose or railed electrode, and shows nothing.
-    known = ~np.isnan(eeg) & (smooth(1.0 * (np.diff(eeg, prepend=np.nan) == 0), 0.1 * fs) < 0.99)
+    # A run of equal samples comes from a loose or railed electrode, and shows nothing.
+    still = np.diff(eeg, prepend=np.nan) == 0
+    known = ~np.isnan(eeg) & ~(still & (smooth(1.0 * still, 0.05 * fs) > 0.5))
     beats = beats[around(known & ~np.isnan(ecg), beats, qrs_offsets(fs)).all(axis=1)]
     unfit = ~known
     unfit[np.clip(beats[:, None] + qrs_offsets(fs), 0, len(eeg) - 1)] = True
     if len(beats) < _LEAST_BEATS or not can_fit(unfit, 1):
         return np.zeros(len(eeg))
-    x = zero_phase(bridge(np.where(known, eeg, np.nan)) - np.median(eeg[known]), fs, _BASELINE_HZ)
-    size = x[known].std()
-    x /= size
-    heart = bridge(ecg)
-    beats, alike, company = compare_beats(heart / (heart.std() or 1.0), fs, beats, _TOLERANCE)
-    if _locking(signal.lfilter(fit_whitener(x, unfit, None), 1, x), fs, beats, alike) < _LEAST_LOCKING:
+    x, size = _levelled(np.where(known, eeg, np.nan), fs)
+    heart, _ = _levelled(ecg, fs)
+    beats, alike, _ = compare_beats(heart, fs, beats, _TOLERANCE)
+    if _locking(EegModel(x, fs, unfit).whiten(x), fs, beats, alike) < _LEAST_LOCKING:
         return np.zeros(len(eeg))
     frames = BeatFrames(beats, fs, known)
-    wide = alike
-    for _ in range(X['wide']):
-        wide = wide @ (wide / wide.sum(1, keepdims=True))
-    rows = _mean_artefacts(x, frames, alike, wide) * (company[:, None] if X['comp'] else 1)
-    follow = np.zeros(len(x))
-    if X['coh']:
-        h = zero_phase(heart, fs, _BASELINE_HZ)
-        h = (h - frames.lay(frames.mean(h, alike))) * known
-        near = frames.lay(np.clip((0.1 - np.abs(frames.seconds)) / 0.04, 0, 1) * np.ones((len(beats), 1)))
-        rest = (x - frames.lay(rows)) * known
-        if X['coh'] == 1:
-            follow = _coherent(rest, h, fs)
-        else:
-            follow = _coherent(rest * (1 - near), h * (1 - near), fs, h)
-            if X['coh'] == 3:
-                follow += _coherent((rest - follow) * near, h * near, fs)
-            if X['coh'] == 4:
-                follow = follow * (1-near) + _coherent(rest * near, h * near, fs)
-    x = x - follow
-    rest = x - frames.lay(rows)
-    whitener = fit_whitener(rest + X['floor'] * np.random.default_rng(0).standard_normal(len(x)), unfit, None)
-    whitener /= np.sqrt(np.mean(np.square(_whiten(rest, whitener)[~unfit])) + X['floor']**2 * X['fl2'] * whitener @ whitener + _FLOOR)
-    wt = ~unfit * 1.0
-    loc = smooth(_whiten(rest, whitener) ** 2 * wt, X['ls'] * fs) / (smooth(wt, X['ls'] * fs) + 1e-6)
-    loud = np.maximum(loc[np.clip(beats, 0, len(x) - 1)], X['lmin'])
-    if X['gain']:
-        rows *= _gains(x, frames, rows, wide, whitener, loud)[:, None]
-    mean = frames.lay(rows)
-    return size * known * (follow + mean + X['corr'] * _corrections(x - mean, frames, wide, whitener, loud))
+    rows = _mean_artefacts(x, frames, alike)
+    unusual = heart - frames.lay(frames.mean(heart, alike))
+    echo = _coherent_part((x - frames.lay(rows)) * known, unusual * known, fs)
+    x -= echo
+    model = EegModel(x - frames.lay(rows), fs, unfit)
+    return size * known * (echo + model.fit_artefact(x, frames, rows, alike))
 
 
-def _whiten(x, whitener):
-    out = signal.lfilter(whitener, 1, x)
-    out[: len(whitener)] = 0
-    return out
-
-
-def _coherent(y, h, fs, apply=None):
-    size = round(X['seg'] * fs)
-    hz, cross = signal.csd(h, y, fs, nperseg=size, detrend=False)
-    ph, py = (signal.welch(z, fs, nperseg=size, detrend=False)[1] + 1e-30 for z in (h, y))
-    coherence = np.abs(cross) ** 2 / (ph * py)
-    response = cross / ph * np.maximum(1 - X['k'] * size / (2 * len(y)) / (coherence + 1e-30), 0)
-    taps = np.roll(np.fft.irfft(response, size), size // 2)
-    return signal.oaconvolve(h if apply is None else apply, taps)[size // 2 : size // 2 + len(h)]
+def _levelled(x: Signal, fs: float) -> tuple[Signal, float]:
+    """Return ``x`` without gaps or baseline and at unit variance, and the size it had."""
+    filled = bridge(x)
+    level = zero_phase(filled - np.median(filled), fs, _BASELINE_HZ)
+    size = float(level.std()) or 1.0
+    return level / size, size
 
 
 def _locking(white: Signal, fs: float, beats: Indices, alike: Signal) -> float:
@@ -147,83 +114,48 @@ def _locking(white: Signal, fs: float, beats: Indices, alike: Signal) -> float:
     return float(pairs.sum() / (np.linalg.norm(pairs) + _FLOOR))
 
 
-def _mean_artefacts(x: Signal, frames: BeatFrames, alike: Signal, wide) -> Signal:
+def _mean_artefacts(x: Signal, frames: BeatFrames, alike: Signal) -> Signal:
     """Return a row for each beat: the mean of like beats, band by band, less what is only EEG that did not cancel."""
     rows, fs = np.zeros(frames.share.shape), frames.fs
-    for edge_hz in (*_BAND_EDGES_HZ, None):
+    beyond_qrs = np.clip((np.abs(frames.seconds) - 0.1) / 0.05, 0.3, 1)
+    for edge_hz in _BAND_EDGES_HZ:
         band = zero_phase(x, fs, edge_hz) if edge_hz else x
         x = x - band
-        if (edge_hz or 0) < X['wb']: alike = wide
         # Blinks and movements count for little.
-        power = smooth(np.square(band), 0.5 * fs)[np.clip(frames.beats, 0, len(x) - 1), None]
-        precision = 1 / np.maximum(power, np.median(power) + _FLOOR)
-        mean = frames.mean(band, alike, precision)
+        power = smooth(np.square(band), 0.5 * fs).take(frames.beats, mode="clip")[:, None]
+        precision = 1 / np.maximum(power, 2 * np.median(power) + _FLOOR)
         weights = frames.share * precision
-        scatter = np.square(weights * (frames.cut(band) - mean))
-        doubt = np.square(alike) @ scatter / np.maximum(np.square(alike @ weights), 1e-300)
-        cycle = fs / (edge_hz or 2.0)
-        rows += mean * np.maximum(1 - X['shrink'] * doubt / (smooth(np.square(mean), 0.25 * cycle) + _FLOOR), 0)
+        chosen = _best_strictness(frames.cut(band), weights, alike)
+        mean = frames.mean(band, chosen, precision)
+        scatter = np.square(frames.cut(band) - mean)
+        # A beat with few like it is much of its own mean, so its scatter says too little of the EEG.
+        scatter = np.maximum(scatter, np.median(np.average(scatter, axis=1, weights=frames.share)))
+        doubt = np.square(chosen) @ (np.square(weights) * scatter) / np.maximum(np.square(chosen @ weights), 1e-200)
+        clarity = smooth(np.square(mean), 0.25 * fs / max(edge_hz, 2)) + _FLOOR
+        rows += mean * np.maximum(1 - beyond_qrs * doubt / clarity, 0)
     return rows
 
 
-def _gains(x: Signal, frames: BeatFrames, rows: Signal, alike: Signal, whitener: Signal, loud) -> Signal:
-    """Each beat's size against the mean, which breathing and posture change, as far as the EEG lets it be seen."""
-    mean = frames.lay(rows)
-    shape, rest = (frames.cut(_whiten(part, whitener)) for part in (mean, x - mean))
-    if X['gain'] > 1:
-        shape, rest = (zero_phase(part, frames.fs, 1.0, X['gain']) for part in (shape, rest))
-    energy = np.sum(shape * shape * frames.share, axis=1) + _FLOOR
-    excess, doubt = np.sum(shape * rest * frames.share, axis=1) / energy, loud / energy
-    spread = np.maximum(alike @ (excess**2 / doubt - 1) / (alike @ (1 / doubt)), 0)
-    if not X['breath']:
-        return 1 + excess * spread / (spread + doubt)
-    t = frames.beats / frames.fs
-    hz = np.arange(0, 0.6, 0.5 / np.ptp(t))
-    waves = np.exp(2j * np.pi * t[:, None] * hz)
-    w = 1 / (doubt + spread)
-    power = np.abs((w * excess) @ waves) ** 2 / w.sum() ** 2
-    power = smooth(power, X['ps'])
-    power = np.maximum(power - X['breath'] * np.median(power), 0)
-    K = ((waves * power) @ waves.conj().T).real
-    own = excess - K @ np.linalg.solve(K + np.diag(doubt + .3*spread), excess)
-    white = np.maximum(alike @ (own**2 / doubt - X['wt']) / (alike @ (1 / doubt)), 0)
-    K += np.diag(white)
-    return 1 + K @ np.linalg.solve(K + np.diag(doubt), excess)
+def _best_strictness(rows: Signal, weights: Signal, alike: Signal) -> Signal:
+    """Return the power of ``alike`` with which the other beats predict each one best.
 
-
-def _corrections(rest: Signal, frames: BeatFrames, alike: Signal, whitener: Signal, loud) -> Signal:
-    """Return what AR interpolation would take out of each QRS segment, shrunk to the part that is likely the heart's.
-
-    In the basis used here the EEG's own part of that is white with unit variance, and the heart's is independent
-    from one term to the next, so Wiener's rule applies term by term.
+    A faint artefact needs the mean of many beats, and a strong one that of the most alike.
     """
-    inside = np.abs(frames.seconds) <= _SEGMENT_REACH_S
-    seconds = frames.seconds[inside]
-    coupling = np.pad(np.correlate(whitener, whitener, "full")[len(whitener) - 1 :], (0, len(seconds)))
-    precision = linalg.toeplitz(coupling[: len(seconds)])
-    taper = np.exp(-0.5 * (seconds / X['env']) ** 2)
-    apart = seconds[:, None] - seconds
-    prior = taper[:, None] * taper * sum(w * np.exp(-0.5 * (apart / width) ** 2) for w, width in zip(X.get('w', (1, 1, 1)), _WAVE_WIDTHS_S))
-    factor = np.linalg.cholesky(precision + _FLOOR * coupling[0] * np.eye(len(seconds)))
-    strengths, basis = np.linalg.eigh(factor.T @ prior @ factor)
-    waves = linalg.solve_triangular(factor, basis, lower=True, trans="T")
-    pull = signal.lfilter(whitener, 1, _whiten(rest, whitener)[::-1])[::-1]
-    pull[: 2 * len(whitener)] = pull[-2 * len(whitener) :] = 0
-    terms = frames.cut(pull)[:, inside] @ waves / np.sqrt(loud)[:, None]
-    variances = _SPREADS[:, None] * np.maximum(strengths, 0)
-    misfit = np.square(terms) @ (1 / (1 + variances)).T + np.log1p(variances).sum(axis=1)
-    chosen = variances[np.argmin(alike @ misfit, axis=1)]
-    n = alike.sum(1, keepdims=True)
-    if X['pca']:
-        k = X['pca']
-        lead = terms[:, -k:]
-        norm = np.maximum(np.square(lead).mean(1, keepdims=True) / np.median(np.square(lead).mean(1)) / 2, 1)
-        turn = np.linalg.eigh(lead.T @ (lead / norm))[1]
-        terms[:, -k:] = lead @ turn
-        waves[:, -k:] = waves[:, -k:] @ turn
-        chosen[:, -k:] = chosen[:, -k:] @ turn**2
-    emp = np.maximum(alike @ (terms**2 - X['thr']) / n, 0)
-    chosen = (n * emp + X['n0'] * chosen) / (n + X['n0'])
-    rows = np.zeros(frames.share.shape)
-    rows[:, inside] = (terms * np.sqrt(loud)[:, None] * chosen / (1 + chosen)) @ waves.T
-    return frames.lay(rows)
+
+    def error(power: float) -> float:
+        others = alike**power * ~np.eye(len(alike), dtype=bool)
+        predicted = others @ (weights * rows) / (others @ weights + 1e-6 * weights.max())
+        return float(np.sum(weights * np.square(rows - predicted)))
+
+    return alike ** min(_STRICTNESS, key=error)
+
+
+def _coherent_part(x: Signal, reference: Signal, fs: float) -> Signal:
+    """Return what a linear filter of ``reference`` explains of ``x``, at the frequencies where that is no accident."""
+    size = min(round(fs), len(x))
+    cross = signal.csd(reference, x, nperseg=size, detrend=False)[1]
+    given, own = (signal.welch(y, nperseg=size, detrend=False)[1] + _FLOOR for y in (reference, x))
+    coherence, chance = np.square(np.abs(cross)) / (given * own), size / (2 * len(x))
+    response = cross / given * np.maximum(1 - _LEAST_COHERENCE * chance / (coherence + _FLOOR), 0)
+    taps = np.roll(np.fft.irfft(response, size), size // 2)
+    return signal.oaconvolve(reference, taps)[size // 2 : size // 2 + len(x)]

@@ -110,7 +110,7 @@ def _alike(rows: Signal, noise: Signal, tolerance: float) -> Signal:
     noise = noise[:, None] + noise
     difference = np.maximum(power[:, None] + power - 2 * products - noise, 0)
     allowed = 0.5 * noise + tolerance * np.minimum(power[:, None], power) + 1e-12
-    return np.exp(-np.minimum(difference / allowed, 60))
+    return np.exp(-np.minimum(difference / allowed, 200))
 
 
 def at_rate(ecg: Signal, ecg_fs: float, beats: Indices, seen: slice, fs: float) -> tuple[Signal, Indices]:

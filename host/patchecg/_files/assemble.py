@@ -13,6 +13,7 @@ from patchecg._files.units import COUNTS, MICROVOLTS, known_unit
 from patchecg._recording import RAW_SUFFIX, Channel, Recording
 
 _UNIT_OF_ROLE = {"ecg": "mV", "eeg": "uV", "eog": "uV"}
+_AS_GOOD = 0.05  # among leads that look this much alike, the first is taken
 _POSSIBLE_HEIGHT_MV = (0.01, 200.0)
 
 
@@ -92,7 +93,7 @@ def _find(tracks: list[Track], doubts: list[str]) -> Track:
         raise InputError(f"No channel is named as an ECG or looks like one. Give --channel one of {_listed(tracks)}.")
     for lead in leads:
         lead.role = lead.role or "ecg"
-    main = max(leads, key=lambda track: round(scores[track], 1))
+    main = next(lead for lead in leads if scores[lead] > max(scores.values()) - _AS_GOOD)
     if len(leads) > 1:
         doubts.append(f"{_listed(leads)} all look like ECG; {main.name!r} is taken, and --channel chooses another.")
     return main

@@ -4,7 +4,7 @@ import numpy as np
 
 from patchecg._checks import Signal
 
-LIKE_ECG = 0.5
+LIKE_ECG = 0.45
 _WINDOW_S = 10.0
 _WINDOWS = 7
 _QRS_BAND_HZ = (6.0, 30.0)
@@ -57,7 +57,7 @@ def _window_likeness(window: Signal, fs: float) -> float:
     resemblance = np.abs(shapes @ shapes.T)[~np.eye(len(peaks), dtype=bool)].reshape(len(peaks), -1)
     alike = np.median(np.percentile(resemblance, 75, axis=1))
     prominence = np.median(np.abs(band[peaks])) / max(np.median(np.abs(band)), 1e-12)
-    return float(np.clip((alike - 0.7) / 0.25, 0, 1) * np.clip((prominence - 3.5) / 4, 0, 1))
+    return float(np.clip((alike - 0.7) / 0.3, 0, 1) * np.clip((prominence - 3.5) / 4, 0, 1))
 
 
 def _qrs_band(window: Signal, fs: float) -> Signal:

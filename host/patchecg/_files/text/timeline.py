@@ -144,6 +144,6 @@ def _start_of(column: Column) -> datetime | None:
     if unit_s is None or not _DATED_S[0] < first * unit_s < _DATED_S[1]:
         return None
     steps = np.diff(column.values[:1000])
-    if not column.is_clock and (column.heading.unit_s not in (None, unit_s) or np.mean(steps * unit_s > 1) > 0.5):
+    if not column.is_clock and (column.heading.unit_s not in (None, unit_s) or np.sum(steps * unit_s > 1) > len(steps) / 2):
         return None
     return datetime(1970, 1, 1) + timedelta(microseconds=round(first * unit_s * 1e6))

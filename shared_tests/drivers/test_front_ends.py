@@ -33,22 +33,23 @@ def test_three_ad8232s_at_any_rate(model, fs):
 
 
 def test_a_rate_that_the_divider_cannot_make_is_exact_in_the_long_run():
-    # At 498 Hz the divider runs fast: over these 20 minutes, by more than a round of conversions.
-    rig = Rig(noise(10, 498, 3), 498, repeat=True)
-    rig.clock.stall(1200e6)
+    # At 488 Hz the divider runs fast: over these 55 minutes, by more than a round of conversions.
+    rig = Rig(noise(10, 488), 488, repeat=True)
+    rig.clock.stall(3300e6)
     rig.run(2, most=4096)
-    assert 1202 * 498 - 1 <= len(rig.flags) <= 1202 * 498
+    assert 3302 * 488 - 1 <= len(rig.flags) <= 3302 * 488
     assert rig.error_mv() < TOLERANCE_MV
 
 
 @pytest.mark.parametrize(
     ("gain", "step_nv", "mv"), [(100, None, 14), (100, 1000, 14), (1100, 500, 1.3), (4, 20000, 300)]
 )
-def test_other_gains_and_steps_keep_millivolts(gain, step_nv, mv):
-    rig = Rig(noise(3, mv=mv), gain=gain, settings={"step_nv": step_nv}).run(2)
+@pytest.mark.parametrize("channels", [1, 2])
+def test_other_gains_and_steps_keep_millivolts(channels, gain, step_nv, mv):
+    rig = Rig(noise(3, channels=channels, mv=mv), gain=gain, settings={"step_nv": step_nv}).run(2)
     assert rig.driver.step_nv == (step_nv or 5000)
     assert not rig.flags.any()
-    assert rig.error_mv() < rig.driver.step_nv / 2e6 + 0.11 / gain + mv * 1e-4
+    assert rig.error_mv() < rig.driver.step_nv / 2e6 + 0.105 * channels / gain + mv * 1e-4
 
 
 @pytest.mark.parametrize(("model", "frontend"), GAPLESS)

@@ -1,7 +1,7 @@
-"""Up to three AD8232s on a Pico: the free-running ADC feeds a DMA ring, and a frame is the mean of 4 conversions."""
+"""Up to three AD8232s on a Pico: the free-running ADC feeds a DMA ring, and a frame is a mean of conversions."""
 
 from array import array
-from time import sleep_us
+from time import sleep_us  # type: ignore[attr-defined]
 
 import micropython
 from machine import ADC, Pin, mem32
@@ -35,13 +35,15 @@ _LEAST_ADC_HZ = const(733)
 
 _SIZE = const(0)
 _CHANNELS = const(1)
-_STEP = const(2)  # from one of a channel's 4 conversions in a frame to the next
+_STRIDE = const(2)
 _SCALE = const(3)
 _SHIFT = const(4)
 _LOOSE = const(5)  # a lead-off pin is high, or has been since the last read
 _CLEAR = const(6)  # frames to go until the lead-off mask starts
 _MASKED = const(7)  # and until it ends
-_EXCESS = const(8)  # ticks of the divider by which a second's frames come early
+_STEP = const(8)  # from a channel's first conversion in a frame to its second
+_THIRD = const(9)  # and to its third; 0 if it has only two, which then count twice
+_EXCESS = const(10)  # ticks of the divider by which a second's frames come early
 
 
 class DmaAd8232(FrontEnd):
@@ -49,8 +51,10 @@ class DmaAd8232(FrontEnd):
 
     def __init__(self, settings: dict, pins: dict, chip: str) -> None:
         channels = len(settings["roles"])
-        step = channels if 4 * channels * settings["fs"] >= _LEAST_ADC_HZ else 2
-        super().__init__(settings, 4 * step)
+        rounds = 2  # of conversions in a frame; more would make the ring larger, for noise that is below a step anyway
+        while rounds * channels * settings["fs"] < _LEAST_ADC_HZ or rounds * channels < 4:
+            rounds *= 2
+        super().__init__(settings, rounds * channels)
         self.step_nv = settings.get("step_nv") or AD8232_STEP_NV
         sums_nv = 2 * _MIDDLE * (settings.get("gain") or AD8232_GAIN) * self.step_nv
         shift = 30
@@ -59,7 +63,9 @@ class DmaAd8232(FrontEnd):
         self._ring = zeros("H", self._size + self._stride)
 
         divider, excess = divmod(_DIVIDER_HZ, self._fs * self._stride)
-        self._state = array("i", (self._size, channels, step, (_SUPPLY_NV << shift) // sums_nv, shift, 0, 0, 0, excess))
+        step, third = (channels, 0) if rounds == 2 else (self._stride // 4, self._stride // 2)
+        scale = (_SUPPLY_NV << shift) // sums_nv
+        self._state = array("i", (self._size, channels, self._stride, scale, shift, 0, 0, 0, step, third, excess))
         self._round_ticks = divider * channels
         self._frames_into_second = 0
         self._early_ticks = 0
@@ -127,7 +133,7 @@ class DmaAd8232(FrontEnd):
         ring, state = ptr16(self._ring), ptr32(self._state)
         size, channels, step = state[_SIZE], state[_CHANNELS], state[_STEP]
         scale, shift, half = state[_SCALE], state[_SHIFT], 1 << state[_SHIFT] >> 1
-        twice, thrice, stride = 2 * step, 3 * step, 4 * step
+        third, fourth, stride = state[_THIRD], state[_THIRD] + step, state[_STRIDE]
         tail, at = at, 0
         while at < stride:  # a frame that straddles the ring's end is completed in the spare room after it
             ring[size + at] = ring[at]
@@ -142,7 +148,7 @@ class DmaAd8232(FrontEnd):
                 if end > size:
                     end = size
                 while at < end:
-                    total = ring[at] + ring[at + step] + ring[at + twice] + ring[at + thrice] - _MIDDLE
+                    total = ring[at] + ring[at + step] + ring[at + third] + ring[at + fourth] - _MIDDLE
                     frames[frame * channels + channel] = (total * scale + half) >> shift
                     flags[frame] = ((_RAIL - total) | (_RAIL + total)) >> 31 & clipped
                     at += stride
@@ -157,7 +163,6 @@ class DmaAd8232(FrontEnd):
             state[_MASKED] = state[_MASKED] - stop if state[_MASKED] > stop else 0
         if state[_EXCESS]:
             self._keep_rate(stop)
-        return None
 
     def _keep_rate(self, frames: int) -> None:
         """Pass over one round of conversions each time the frames have come early by that much."""

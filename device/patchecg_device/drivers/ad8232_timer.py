@@ -1,6 +1,6 @@
 """Up to three AD8232s on an ESP32 or ESP32-S3, each behind a divider of two thirds, read from a timer."""
 
-from time import ticks_diff, ticks_us
+from time import ticks_diff, ticks_us  # type: ignore[attr-defined]
 
 import micropython
 from machine import ADC, Pin, Timer
@@ -32,7 +32,6 @@ def _unpack(ring: ptr32, tail: int, size: int, frames: ptr32, flags: ptr8, first
         tail += 1 + width
         if tail == size:
             tail = 0
-    return None
 
 
 class TimerAd8232(FrontEnd):

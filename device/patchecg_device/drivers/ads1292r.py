@@ -4,7 +4,7 @@ The ECG is the chip's channel 2, as on the common breakout boards; a second role
 """
 
 from array import array
-from time import sleep_ms, sleep_us
+from time import sleep_ms, sleep_us  # type: ignore[attr-defined]
 
 import micropython
 from machine import SPI, Pin
@@ -68,7 +68,6 @@ def _unpack(ring: ptr32, tail: int, frames: ptr32, flags: ptr8, first: int, stop
             tail = 0
         first += 1
     state[_MASKED] = masked
-    return None
 
 
 class Ads1292r(FrontEnd):

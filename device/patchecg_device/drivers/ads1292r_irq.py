@@ -1,6 +1,6 @@
 """An ADS1292R on an ESP32 or ESP32-S3: a callback reads each frame, and the clock says how many it missed."""
 
-from time import sleep_ms, ticks_diff, ticks_us
+from time import sleep_ms, ticks_diff, ticks_us  # type: ignore[attr-defined]
 
 from machine import SPI, Pin
 from micropython import const

@@ -4,7 +4,7 @@
 # ruff: noqa: F821
 # mypy: disable-error-code="name-defined, call-overload"
 
-from time import ticks_diff, ticks_ms
+from time import ticks_diff, ticks_ms  # type: ignore[attr-defined]
 
 import rp2
 from machine import Pin, SoftSPI

@@ -1,7 +1,7 @@
 """A ring that two DMA channels of an RP2040 or RP2350 fill for ever, with interrupts on or off."""
 
 from array import array
-from time import ticks_ms
+from time import ticks_ms  # type: ignore[attr-defined]
 
 import micropython
 from micropython import const

@@ -1,6 +1,6 @@
 """An SD card on a Pico's SPI bus, as a block device. Commands and data are guarded by the card's CRCs."""
 
-from time import sleep_ms, sleep_us, ticks_diff, ticks_ms
+from time import sleep_ms, sleep_us, ticks_diff, ticks_ms  # type: ignore[attr-defined]
 
 import micropython
 from machine import SPI, Pin

@@ -32,7 +32,7 @@ class Pico:
         self.mcu: Any = RP2040()
         self.on_reset: Callable[[], object] = self.restart
         self._erase_us = erase_us
-        self._runner = SimpleNamespace(rp2040=self.mcu, clock=self.mcu.clock, stopped=False)
+        self._runner: Any = SimpleNamespace(rp2040=self.mcu, clock=self.mcu.clock, stopped=False)
         self.mcu.logger = SimpleNamespace(debug=_ignore, info=_ignore, warning=_check_warning, error=_ignore)
         self.mcu.simulator = self._runner  # without an owner, PIO would want an event loop of its own
         self.mcu.clk_peri = 48_000_000  # as MicroPython sets it; the emulator does not follow the clock tree

@@ -10,6 +10,7 @@ from patchecg_sim._hardware.electrodes import Electrodes
 _SUPPLY_V = 3.3
 _SWING_V = 1.55  # either way from mid-supply
 # Stands in for the ADC's noise: 4 conversions, in a row or every other one, average to the voltage between two codes.
+_PAIR_DITHER = np.array([0.25, 0.75] * 4)  # where a sample lasts for only two
 _DITHER = (np.array([0, 2, 1, 3, 2, 0, 3, 1]) + 0.5) / 4
 
 
@@ -39,5 +40,7 @@ class Ad8232:
         A round sees the signal as it is just before the next one, so that a frame's rounds all see one sample.
         """
         rounds, places = np.divmod(conversions, len(inputs))
-        volts = self.volts(inputs[places], start_us + (rounds + 0.999) * (period_us * len(inputs)))
-        return (volts * (4096 / _SUPPLY_V) + _DITHER[rounds & 7]).astype(np.uint16)
+        round_us = period_us * len(inputs)
+        volts = self.volts(inputs[places], start_us + (rounds + 0.999) * round_us)
+        dither = _PAIR_DITHER if self.electrodes.sample_us < 3 * round_us else _DITHER
+        return (volts * (4096 / _SUPPLY_V) + dither[rounds & 7]).astype(np.uint16)

@@ -22,7 +22,7 @@ class Electrodes:
         if loose is not None:
             self._loose |= np.asarray(loose, bool)
         self._onsets = np.flatnonzero(self._loose & ~np.roll(self._loose, 1))
-        self._sample_us = 1e6 / fs
+        self.sample_us = 1e6 / fs
         self._size = self._mv.shape[1]
         self._repeat = repeat
         self._now_us = now_us
@@ -33,7 +33,7 @@ class Electrodes:
     @property
     def position(self) -> int:
         """How many samples have been played."""
-        return 0 if self._start_us is None else math.floor((self._now_us() - self._start_us) / self._sample_us)
+        return 0 if self._start_us is None else math.floor((self._now_us() - self._start_us) / self.sample_us)
 
     @property
     def ended(self) -> bool:
@@ -41,12 +41,12 @@ class Electrodes:
 
     @property
     def seconds_left(self) -> float:
-        return math.inf if self._repeat else max(self._size - self.position, 0) * self._sample_us / 1e6
+        return math.inf if self._repeat else max(self._size - self.position, 0) * self.sample_us / 1e6
 
     def start(self, early_samples: float = 0.0) -> None:
         """Begin to play, unless that has happened."""
         if self._start_us is None:
-            self._start_us = self._now_us() - early_samples * self._sample_us
+            self._start_us = self._now_us() - early_samples * self.sample_us
             self.on_change()
 
     def loosen(self, seconds: float) -> None:
@@ -57,7 +57,7 @@ class Electrodes:
     def at(self, times_us: Signal) -> tuple[Signal, Mask]:
         """Return the millivolts of each channel, and whether a lead is off, at each time."""
         since_us = times_us * 0 if self._start_us is None else times_us - self._start_us
-        indices = (since_us / self._sample_us).astype(np.int64)
+        indices = (since_us / self.sample_us).astype(np.int64)
         indices = indices % self._size if self._repeat else np.minimum(indices, self._size - 1)
         loose = self._loose[indices]
         for start_us, stop_us in self._loosened_us:
@@ -78,4 +78,4 @@ class Electrodes:
         if (lap or more_laps) and not self._repeat:
             return None
         sample = (lap + more_laps) * self._size + self._onsets[onset]
-        return math.floor(self._start_us + sample * self._sample_us) + 1
+        return math.floor(self._start_us + sample * self.sample_us) + 1

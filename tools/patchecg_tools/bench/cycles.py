@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from patchecg._checks import Signal
+from patchecg_device import settings
 from patchecg_sim import Patient
 from patchecg_sim._emulator.image import fetch_image
 from patchecg_sim._runtimes import rp2040
@@ -49,6 +50,7 @@ def run(args: argparse.Namespace) -> int:
         "fs": _FS,
         **alone,
         **{f"{key}_with_reference": value for key, value in paired.items()},
+        "heap_bytes": max(alone["sample_path_heap_bytes"], paired["sample_path_heap_bytes"]),
         "float_stages": floats,
         "float_cycles_per_sample": floats["beats"] + floats["baseline"],
         "float_cycles_per_sample_with_reference": sum(floats.values()),
@@ -77,8 +79,8 @@ def _emulate(script: str, signals: Signal, **job: object) -> Any:
         AnalogInput(pico, signals, _FS)
         pico.mcu.peripherals[_COUNTER >> 12] = SimpleNamespace(read_uint32=lambda _: pico.mcu.core.cycles % 2**32)
 
-    settings = {"fs": _FS, "roles": ["ecg", "reference"][: len(signals)]}
-    job.update(settings=settings, turn_ms=_TURN_MS, warm_up_s=_WARM_UP_S, seconds=_SECONDS, counter=_COUNTER)
+    job["settings"] = settings.validate({"fs": _FS, "roles": ["ecg", "reference"][: len(signals)]})
+    job.update(settings_path=settings.PATH, turn_ms=_TURN_MS, warm_up_s=_WARM_UP_S, seconds=_SECONDS, counter=_COUNTER)
     return json.loads(rp2040.run(script, json.dumps(job).encode(), wire))
 
 
@@ -98,7 +100,8 @@ def _figures(plain: dict[str, Any], timed: dict[str, Any], whole: dict[str, Any]
         "cycles_per_sample": total,
         "stages": stages | {"delay line and glue": total - sum(stages.values())},
         "whole_loop_cycles_per_sample": round(whole["cycles"] / (_SECONDS * _FS)),
-        "heap_bytes": whole["heap_bytes"],
+        "sample_path_heap_bytes": plain["heap_bytes"],
+        "firmware_heap_bytes": whole["heap_bytes"],
         "heap_growth_bytes": whole["growth_bytes"],
     }
 
@@ -127,7 +130,10 @@ def _table(result: dict[str, Any]) -> str:
         row("  share of 125 MHz", *shares),
         row("the papers' methods alone, in floats", *both("float_cycles_per_sample")),
         row("whole main loop, with storage", *both("whole_loop_cycles_per_sample")),
-        row("heap bytes, code included", *both("heap_bytes")),
+        "",
+        "Bytes of heap, code included",
+        row("ring buffer to encoded block", *both("sample_path_heap_bytes")),
+        row("whole firmware", *both("firmware_heap_bytes")),
         row(f"  growth in {_SECONDS} s", *both("heap_growth_bytes")),
     ]
     return "\n".join(lines)

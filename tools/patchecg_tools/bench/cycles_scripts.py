@@ -4,6 +4,10 @@ _START = """
 import gc, json
 from time import sleep_ms, ticks_add, ticks_diff, ticks_ms, ticks_us
 job = json.loads(open("input.bin", "rb").read())
+
+def heap():
+    gc.collect()
+    return gc.mem_alloc()
 """
 _END = """
 open("output.bin", "wb").write(json.dumps(main()).encode())
@@ -11,7 +15,8 @@ open("output.bin", "wb").write(json.dumps(main()).encode())
 
 # Times the sampler at the main loop's pace. Each of job["stages"] is a method to time by itself, too.
 SAMPLE_PATH = f"""{_START}
-from patchecg_device import drivers, settings
+empty = heap()
+from patchecg_device import drivers
 from patchecg_device.blocks.encoder import Encoder
 from patchecg_device.blocks.format import CLEAN, RAW
 from patchecg_device.dsp.pipeline import Pipeline
@@ -45,7 +50,7 @@ def main():
     for name, (module, owner, method) in job["stages"].items():
         owner = getattr(__import__("patchecg_device." + module, None, None, [owner]), owner)
         setattr(owner, method, timed(name, getattr(owner, method)))
-    chosen = settings.validate(job["settings"])
+    chosen = job["settings"]
     fs, roles = chosen["fs"], tuple(chosen["roles"])
     front_end = drivers.open_front_end(chosen)
     sampler = Sampler(front_end, Pipeline(fs, roles, front_end.step_nv, chosen["mains"]), len(roles))
@@ -56,16 +61,12 @@ def main():
     frames, total_us = run(sampler, job["seconds"] * fs)
     front_end.close()
     assert sampler.pipeline.mains_found_hz == 50
-    return dict(frames=frames, total_us=total_us, stages_us=spent_us)
+    return dict(frames=frames, total_us=total_us, stages_us=spent_us, heap_bytes=heap() - empty)
 {_END}"""
 
 # Runs the whole firmware, recording to flash. The word at job["counter"] counts the cycles spent awake.
 WHOLE_FIRMWARE = f"""{_START}
 from machine import mem32
-
-def heap():
-    gc.collect()
-    return gc.mem_alloc()
 
 def run(app, seconds):
     due = ticks_add(ticks_ms(), 1000 * seconds)
@@ -73,10 +74,11 @@ def run(app, seconds):
         app.turn()
 
 def main():
+    with open(job["settings_path"], "w") as file:
+        json.dump(job["settings"], file)
     empty = heap()
-    from patchecg_device import settings
     from patchecg_device.app import App
-    app = App(settings.validate(job["settings"]))
+    app = App()
     run(app, job["warm_up_s"])
     first = heap()
     start = mem32[job["counter"]]

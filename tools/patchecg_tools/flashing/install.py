@@ -10,6 +10,7 @@ import itertools
 import zlib
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from pathlib import PurePosixPath
 
 from patchecg import BoardError
 from patchecg._firmware import FOLDER
@@ -33,6 +34,12 @@ _SPARE_BLOCKS = 4
 # Files travel deflated, which takes a third of the characters that 'mpremote fs cp' sends.
 _WRITER = f"""
 import binascii, deflate, io
+def make(folder):
+    try:
+        os.mkdir(folder)
+    except OSError as error:
+        if error.args[0] != 17:  # it exists
+            raise
 def begin():
     global file
     file = open({_SCRATCH!r}, "wb")
@@ -42,11 +49,6 @@ def end(path, expected):
     file.close()
     if fingerprint({_SCRATCH!r}) != expected:
         raise OSError(path + " did not arrive whole")
-    folder = ""
-    for name in path.split("/")[1:-1]:
-        if name not in names(folder or "/"):
-            os.mkdir(folder + "/" + name)
-        folder += "/" + name
     os.rename({_SCRATCH!r}, path)
     answer(path)
 """
@@ -83,6 +85,8 @@ def carry_out(remote: Remote, steps: Plan, on_progress: Callable[[float, float],
     if steps.backup:
         scripts.append(f"os.rename({MAIN!r}, {steps.backup!r})")
     scripts += [f"os.remove({path!r})" for path in steps.remove]
+    folders = {str(folder) for path in steps.write for folder in PurePosixPath(path).parents[:-1]}
+    scripts += [f"make({folder!r})" for folder in sorted(folders)]
     for path, data in steps.write.items():
         calls = [f"add({_pack(data[start : start + _PIECE_BYTES])!r})" for start in range(0, len(data), _PIECE_BYTES)]
         calls = calls or [""]

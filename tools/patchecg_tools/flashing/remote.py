@@ -16,6 +16,10 @@ _SILENCE_S = 120  # mpremote by itself would wait for ever; an emulated Pico nee
 _AGAIN = "Run 'patchecg flash' again; it goes on where it stopped."
 
 
+class NoPrompt(BoardError):
+    """The port opens, but mpremote finds no MicroPython there."""
+
+
 class Remote:
     """The MicroPython prompt at ``port``. Connecting stops whatever the board runs, as Ctrl-C would."""
 
@@ -68,14 +72,14 @@ class Remote:
                 process.kill()
                 raise
         if process.returncode:
-            raise BoardError(self._advice(last))
+            raise self._failure(last)
 
-    def _advice(self, complaint: str) -> str:
+    def _failure(self, complaint: str) -> BoardError:
         if "could not enter raw repl" in complaint:
-            return (
+            return NoPrompt(
                 f"No MicroPython prompt answers on {self.port}. Unplug the board and try again; "
                 "if it has no MicroPython yet, install 1.23 or later from micropython.org/download."
             )
         if complaint in ("OSError: 28", "OSError: [Errno 28] ENOSPC"):
-            return "The board's flash is full. Make room with 'mpremote rm', then run 'patchecg flash' again."
-        return f"The link to {self.port} failed ({complaint[:200] or 'no answer'}). {_AGAIN}"
+            return BoardError("The board's flash is full. Make room with 'mpremote rm', then flash it again.")
+        return BoardError(f"The link to {self.port} failed ({complaint[:200] or 'no answer'}). {_AGAIN}")

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from patchecg import BoardError
 from patchecg._firmware import ARCHITECTURES, FOLDER, MPY_VERSION
 from patchecg_device import drivers, settings
-from patchecg_tools.flashing.remote import ANSWER_MARK, Remote
+from patchecg_tools.flashing.remote import ANSWER_MARK, NoPrompt, Remote
 
 MAIN = "/main.py"
 _OLDEST = (1, 23)
@@ -24,31 +24,31 @@ def fingerprint(path):
             if not count:
                 return binascii.hexlify(digest.digest()).decode()
             digest.update(buffer[:count])
-def names(folder):
-    try:
-        return os.listdir(folder)
-    except OSError:
-        return []
 """
 _SURVEY = f"""
+def entries(folder):
+    try:
+        return list(os.ilistdir(folder))
+    except OSError:
+        return []
 def walk(folder):
-    for name in names(folder):
-        path = folder + "/" + name
-        if os.stat(path)[0] & 0x4000:
-            yield from walk(path)
+    for entry in entries(folder):
+        path = folder + "/" + entry[0]
+        if entry[1] & 0x4000:
+            walk(path)
         else:
-            yield path
-def read(path):
-    if path[1:] in names("/"):
-        with open(path, "rb") as file:
-            return file.read(4096)
+            answer((path, entry[3], fingerprint(path)))
 system = sys.implementation
 answer((system.name, system.version[:3], getattr(system, "_machine", ""), getattr(system, "_mpy", 0)))
 if system.version >= {_OLDEST}:
-    files = list(walk({FOLDER!r})) + [{MAIN!r}] * ({MAIN[1:]!r} in names("/"))
-    room = os.statvfs("/")
-    answer(({{path: (os.stat(path)[6], fingerprint(path)) for path in files}}, names("/"), room[0], room[3]))
-    answer(read({settings.PATH!r}))
+    names, room, stored = os.listdir("/"), os.statvfs("/"), None
+    if {settings.PATH[1:]!r} in names:
+        with open({settings.PATH!r}, "rb") as file:
+            stored = file.read(4096)
+    answer((names, room[0], room[3], stored))
+    if {MAIN[1:]!r} in names:
+        answer(({MAIN!r}, 0, fingerprint({MAIN!r})))
+    walk({FOLDER!r})
 """
 
 
@@ -62,7 +62,7 @@ class Survey:
     version: str
     chip: str
     architecture: str
-    files: dict[str, tuple[int, str]]  # the size and SHA-256 of main.py and of each file of the firmware
+    files: dict[str, tuple[int, str]]  # the size and SHA-256 of each file of the firmware; the SHA-256 of main.py
     root_names: list[str]
     block_bytes: int
     free_blocks: int
@@ -71,7 +71,10 @@ class Survey:
 
 def survey(remote: Remote) -> Survey:
     """Look at the board, changing nothing. Raise Unfit if the firmware cannot run on it."""
-    answers = list(remote.run([HELPERS + _SURVEY]))
+    try:
+        answers = list(remote.run([HELPERS + _SURVEY]))
+    except NoPrompt:  # a board that is starting, or closing a recording, can take longer than mpremote waits
+        answers = list(remote.run([HELPERS + _SURVEY]))
     if not answers:
         raise BoardError(f"The board on {remote.port} did not say what it is. Unplug it, and try again.")
     name, numbers, machine, mpy = answers[0]
@@ -90,5 +93,5 @@ def survey(remote: Remote) -> Survey:
         )
     if (architecture := ARCHITECTURES.get(mpy >> 10 & 0xF)) is None:
         raise Unfit("This build of MicroPython cannot load machine code. Install the one from micropython.org.")
-    (files, root_names, block_bytes, free_blocks), settings_file = answers[1:]
-    return Survey(machine, version, chip, architecture, files, root_names, block_bytes, free_blocks, settings_file)
+    files = {path: (size, digest) for path, size, digest in answers[2:]}
+    return Survey(machine, version, chip, architecture, files, *answers[1])

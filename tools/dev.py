@@ -7,6 +7,7 @@ import subprocess
 import sys
 from pathlib import Path
 
+OLDEST_PYTHON = (3, 11)
 ROOT = Path(__file__).resolve().parents[1]
 VENV = ROOT / ".venv"
 PYTHON = VENV / ("Scripts/python.exe" if os.name == "nt" else "bin/python")
@@ -40,7 +41,7 @@ def main() -> int:
     parser.add_argument("task", choices=TASKS)
     parser.add_argument("arguments", nargs=argparse.REMAINDER, help="passed on to the task")
     args = parser.parse_args()
-    if sys.version_info[:2] < (3, 11):
+    if sys.version_info[:2] < OLDEST_PYTHON:
         sys.exit(f"dev.py: This is Python {sys.version.split()[0]}. Run it with Python 3.11 or later.")
     extras, command = TASKS[args.task]
     install(extras)

@@ -11,7 +11,7 @@ from .examples import collect
 from .network import Network
 
 _ROUNDS = 5
-_HEADER = '''"""The beat detector's networks, as ``network.score`` reads them. Written by tools/beat_training: do not edit.
+_HEADER = '''"""The networks, as ``network.score`` reads them. Written by tools/beat_training: do not edit.
 
 Fitted to the MIT-BIH Arrhythmia Database (Moody and Mark) with its cardiologists' labels, the MIT-BIH Noise Stress
 Test Database (Moody, Muldrow and Mark) and synthetic hearts.

@@ -56,7 +56,7 @@ def _excerpt(rng: Generator, source: Source, mix: Sequence[float], speed: float,
 def _real(rng: Generator, records: Sequence[Source], fs: int) -> Episode:
     angle = rng.choice([0, np.pi / 2, rng.uniform(0, np.pi)], p=[0.55, 0.15, 0.3])
     speed = log_uniform(rng, 0.75, 1.3) if rng.random() < 0.9 else rng.uniform(1.3, 1.7)
-    episode = _excerpt(rng, records[rng.integers(len(records))], [np.cos(angle), np.sin(angle)], speed, fs)
+    episode = _excerpt(rng, records[int(rng.integers(len(records)))], [np.cos(angle), np.sin(angle)], speed, fs)
     beats_s = episode.beats_s
     if rng.random() < 0.15 and len(beats_s) > 20:  # take out some QRS complexes and T waves, as a block does
         first = int(rng.integers(3, len(beats_s) - 12))

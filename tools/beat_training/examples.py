@@ -38,13 +38,10 @@ class Watched(Plain):
         out.write(self.inputs)
 
     def consider(self, tick):
-        Plain.consider(self, tick)
-        self.log(0, self.bands.cut(self._shape, tick))
+        self.log(0, Plain.consider(self, tick))
 
-    def decide(self):
-        place = self.rhythm.places[self.rhythm.oldest]
-        Plain.decide(self)
-        self.log(1, place)
+    def decide(self, slot):
+        self.log(1, Plain.decide(self, slot))
 
 beats.Detector = Watched
 frames, flags = array("i", bytes(256)), bytearray(64)

@@ -39,7 +39,7 @@ class Network:
                 x = inputs[rows]
                 active = np.maximum(x @ self.hidden, 0)
                 miss = expit(active @ self.output + self.bias) - examples.is_beat[rows]
-                errors += np.count_nonzero(abs(miss) > 0.5)
+                errors += int(np.count_nonzero(abs(miss) > 0.5))
                 gradients = (x.T @ (np.outer(miss, self.output) * (active > 0)), miss @ active, miss.sum())
                 rate = 0.006 * min(step / 200, 1 - step / (epochs * batches))
                 for weight, gradient, (mean, square) in zip(weights, gradients, moments, strict=True):

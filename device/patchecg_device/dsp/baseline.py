@@ -40,7 +40,7 @@ _KNOTS = const(_TAPS + _REACH)  # a ring of 64
 
 
 @micropython.viper
-def _push_knot(signal: ptr32, flags: ptr8, state: ptr32, start: int):
+def _push_knot(signal: ptr32, flags: ptr8, state: ptr32, start: int) -> object:
     """Add the triangular mean of the last two chunks, Q2. Range: 2^15 x 2 x 62^2 x 4 is under 2^30."""
     count = state[_COUNT]
     no_signal = state[_NO_SIGNAL]
@@ -70,7 +70,7 @@ def _push_knot(signal: ptr32, flags: ptr8, state: ptr32, start: int):
 
 
 @micropython.viper
-def _smooth(state: ptr32):
+def _smooth(state: ptr32) -> object:
     """Find stage 1's weight, mirroring the knots wherever the signal ends. Range: 2^18 x taps that sum to 2^13."""
     middle = (state[_HEAD] - _REACH) & 63
     centre = state[_KNOTS + middle]
@@ -139,7 +139,7 @@ def _subtract(signal: ptr32, flags: ptr8, state: ptr32, start: int) -> int:
 
 
 @micropython.viper
-def _design(state: ptr32, sine: ptr32, interval: int):
+def _design(state: ptr32, sine: ptr32, interval: int) -> object:
     """Follow the rhythm, and make stage 1's window: a tapered sinc, Q12, from 0.3 to 1.15 Hz."""
     beats = state[_BEATS]
     if interval:
@@ -182,7 +182,7 @@ class Baseline:
         _design(state, SINE, 0)
 
     @micropython.viper
-    def run(self, newest: object, oldest: object, trusted: object):
+    def run(self, newest: object, oldest: object, trusted: object) -> object:
         """Take in the chunk at ``newest``, and finish the one at ``oldest`` in place."""
         state = self._state
         signal = self._signal

@@ -42,7 +42,7 @@ _BENDS = const(_FIRST_PROBE + 2 * _TONE)  # the chunk's second differences
 
 
 @micropython.viper
-def _subtract(signal: ptr32, sine: ptr32, state: ptr32, start: int):
+def _subtract(signal: ptr32, sine: ptr32, state: ptr32, start: int) -> object:
     """Range: a weight is under 2^23, so (2^17 x 2^12) twice is 2^30."""
     stop = start + state[_COUNT]
     for tone in range(state[_TONES]):
@@ -69,7 +69,7 @@ def _subtract(signal: ptr32, sine: ptr32, state: ptr32, start: int):
 
 
 @micropython.viper
-def _bends(signal: ptr32, state: ptr32, start: int):
+def _bends(signal: ptr32, state: ptr32, start: int) -> object:
     """Bring the chunk back within 16 bits, and take its second difference, clipped to under 2^12."""
     count = state[_COUNT]
     noise = state[_NOISE]
@@ -103,7 +103,7 @@ def _bends(signal: ptr32, state: ptr32, start: int):
 
 
 @micropython.viper
-def _measure(state: ptr32, sine: ptr32, first: int, tones: int):
+def _measure(state: ptr32, sine: ptr32, first: int, tones: int) -> object:
     """Find how much of each tone is left, Q8. Range: 60 products of 2^12 x 2^12, and the gain is at least 2^6."""
     stop = state[_COUNT] + (_BENDS - 2)
     for tone in range(tones):
@@ -126,7 +126,7 @@ def _measure(state: ptr32, sine: ptr32, first: int, tones: int):
 
 
 @micropython.viper
-def _adapt(state: ptr32, trusted: int):
+def _adapt(state: ptr32, trusted: int) -> object:
     """Aim each weight at where it should be when the next chunk ends. Levels and slopes stay within 2^22 and 2^20."""
     count = state[_COUNT]
     for tone in range(state[_TONES]):
@@ -215,7 +215,7 @@ class Mains:
             self._tune(mains_hz)
 
     @micropython.viper
-    def run(self, newest: object, oldest: object, trusted: int):
+    def run(self, newest: object, oldest: object, trusted: int) -> object:
         """Clean the newest chunk in place. Unless it is ``trusted``, the weights hold."""
         state = self._state
         signal = self._signal

@@ -14,7 +14,8 @@ from patchecg_device.dsp.rings import make_rings, put, take
 from patchecg_device.dsp.tables import words
 from patchecg_device.flags import GAP
 
-BLOCK = 64  # the most frames that go in or out at once
+_BLOCK = const(64)
+BLOCK = _BLOCK  # the most frames that go in or out at once, and so the size of the caller's buffers
 _CHUNKS = const(20)
 _FINEST_NV = const(1200)  # finer steps are dropped from the cleaned signal, which leaves it a range of 39 mV or more
 
@@ -41,15 +42,15 @@ class Pipeline:
         self.raw = words(BLOCK * len(roles))
         self.clean = words(BLOCK * len(roles))
         self.flags = bytearray(BLOCK)
-        self._width = len(roles)
         self._size = size = self.delay + -(-BLOCK // chunk) * chunk
         self._store, self._marks, signals = make_rings(size, chunk, len(roles), shift)
         self._at = 0  # where the next frame goes in the rings
-        self._held = 0  # frames in the rings that are still to be given out
-        self._padding = 0  # frames that ``drain`` has put in after those
+        self._held = 0  # frames in the rings that have not been given out
+        self._padding = 0  # frames that ``drain`` has put in
         self._lost = 0  # a bit for each chunk that holds a frame with no signal
-        self._stages = [_stage("mains", "Mains")(each, fs, chunk, step_nv, mains_hz) for each in signals if mains_hz]
-        self._mains = self._stages[0] if mains_hz else None
+        mains = [_stage("mains", "Mains")(each, fs, chunk, step_nv, mains_hz) for each in signals if mains_hz]
+        self._mains = mains[0] if mains else None
+        self._stages = [stage.run for stage in mains]  # a bound method is twice as quick to call
         self._add_methods(signals, roles, fs, "published." if published else "")
 
     def _add_methods(self, signals: list, roles: tuple, fs: int, form: str) -> None:
@@ -58,10 +59,10 @@ class Pipeline:
         for i in wanted:
             for other in range(len(roles)):
                 if other not in wanted:
-                    add(_stage(form + "rbf", "Canceller")(signals[i], signals[other], chunk, step_nv))
-        add(_stage(form + "beats", "Detector")(signals[0], marks, fs, chunk, step_nv))
+                    add(_stage(form + "rbf", "Canceller")(signals[i], signals[other], chunk, step_nv).run)
+        add(_stage(form + "beats", "Detector")(signals[0], marks, fs, chunk, step_nv).run)
         for i in wanted:
-            add(_stage(form + "baseline", "Baseline")(signals[i], marks, fs, chunk, step_nv, roles[i] == "ecg"))
+            add(_stage(form + "baseline", "Baseline")(signals[i], marks, fs, chunk, step_nv, roles[i] == "ecg").run)
 
     @property
     def mains_found_hz(self) -> int:
@@ -71,30 +72,8 @@ class Pipeline:
     @micropython.viper
     def process(self, frames: object, flags: object, count: int) -> int:
         """Take ``count`` interleaved frames of signed counts, 24 bits at most; return how many came out."""
-        if count < 0 or count > int(BLOCK) or int(len(frames)) < count * int(self._width) or int(len(flags)) < count:
-            raise ValueError("count is past the block or the buffers")
-        held = int(self._held)
-        given = int(self._advance(frames, flags, count, held))
-        self._held = held + count - given
-        return given
-
-    def drain(self) -> int:
-        """Give out the next frames that are still held; return 0 once there are none."""
-        given = 0
-        while self._held and not given:
-            count = min(BLOCK, self.delay - self._padding)
-            for i in range(count):
-                self.flags[i] = GAP
-            given = self._advance(self.raw, self.flags, count, self._held + self._padding)
-            self._padding += count
-        self._held -= given
-        if not self._held:
-            self._padding = 0
-        return given
-
-    @micropython.viper
-    def _advance(self, frames: object, flags: object, count: int, behind: int) -> int:
-        """Put frames in, and take out those that have waited long enough; the next one out is ``behind`` frames back."""
+        if (count | (_BLOCK - count)) < 0:
+            raise ValueError("count is past the block")
         marks = self._marks
         size = int(self._size)
         chunk = int(self._chunk)
@@ -104,16 +83,32 @@ class Pipeline:
         while start + chunk <= at + count:
             newest = start % size
             bit = 1 << (newest // chunk)
-            for stage in self._stages:
-                stage.run(newest, (newest - (_CHUNKS - 1) * chunk) % size, 0 if lost & bit else 1)
+            for run in self._stages:
+                run(newest, (newest - (_CHUNKS - 1) * chunk) % size, 0 if lost & bit else 1)
             lost = (lost | bit) ^ bit
             start += chunk
         self._lost = lost
         self._at = (at + count) % size
-        given = behind + count - _CHUNKS * chunk
-        if given <= 0:
-            return 0
-        take(self._store, marks, self.raw, self.clean, self.flags, (at - behind) % size, given)
+        held = int(self._held) + count
+        given = held - _CHUNKS * chunk
+        if given > 0:
+            take(self._store, marks, self.raw, self.clean, self.flags, (at + count - held) % size, given)
+        else:
+            given = 0
+        self._held = held - given
+        return given
+
+    def drain(self) -> int:
+        """Give out the next frames that are still held, by pushing gaps in. Call it until it returns 0."""
+        given = 0
+        while self._held and not given:
+            count = min(BLOCK, self.delay - self._padding)
+            for i in range(count):
+                self.flags[i] = GAP
+            given = self.process(self.raw, self.flags, count)
+            self._padding += count
+            if self._padding == self.delay:
+                self._held = self._padding = 0
         return given
 
 

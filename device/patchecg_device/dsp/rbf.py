@@ -34,7 +34,7 @@ _TAPS = const(34)  # Q12
 
 
 @micropython.viper
-def _follow(centred: ptr32, reference: ptr32, state: ptr32, start: int, trusted: int):
+def _follow(centred: ptr32, reference: ptr32, state: ptr32, start: int, trusted: int) -> object:
     """Copy the chunk and the 3 samples before it, less the mean (17 bits), and follow the mean and the spread."""
     count = state[_COUNT]
     total = 0
@@ -59,7 +59,7 @@ def _follow(centred: ptr32, reference: ptr32, state: ptr32, start: int, trusted:
 
 
 @micropython.viper
-def _network(state: ptr32, table: ptr16, centred: ptr32, places: ptr32, outputs: ptr32):
+def _network(state: ptr32, table: ptr16, centred: ptr32, places: ptr32, outputs: ptr32) -> object:
     """Range: weights of 2^15 meet Gaussians that sum to under 2^13; slopes of 2^13 meet 2^16. Outputs are 17-bit."""
     scale = (32 << 18) // (state[_SPREAD] + 1024)  # table entries for each count, Q10
     rising = (state[_SLOPES] + state[_SLOPES + 1]) >> 10
@@ -84,7 +84,7 @@ def _network(state: ptr32, table: ptr16, centred: ptr32, places: ptr32, outputs:
 
 
 @micropython.viper
-def _cancel(state: ptr32, signal: ptr32, outputs: ptr32, errors: ptr32, start: int):
+def _cancel(state: ptr32, signal: ptr32, outputs: ptr32, errors: ptr32, start: int) -> object:
     """Subtract the estimate, and leave each error as a share of its limit, Q7. Range: the taps' sizes sum to 7 x 2^12."""
     noise = state[_NOISE]
     limit = (noise >> 7) + 1
@@ -116,7 +116,7 @@ def _cancel(state: ptr32, signal: ptr32, outputs: ptr32, errors: ptr32, start: i
 
 
 @micropython.viper
-def _blame(errors: ptr32, state: ptr32, outputs: ptr32, blames: ptr32):
+def _blame(errors: ptr32, state: ptr32, outputs: ptr32, blames: ptr32) -> object:
     """Pass the errors back through the difference and the taps, and find the delays' gradients.
 
     A blame is 9-bit. Range: a gradient sums 62 products of 2^8 x 2^17, or less than 2^31.
@@ -147,7 +147,7 @@ def _blame(errors: ptr32, state: ptr32, outputs: ptr32, blames: ptr32):
 
 
 @micropython.viper
-def _gradients(blames: ptr32, table: ptr16, state: ptr32, centred: ptr32, places: ptr32):
+def _gradients(blames: ptr32, table: ptr16, state: ptr32, centred: ptr32, places: ptr32) -> object:
     """Range: 65 products of 2^8 x 2^16 at most."""
     count = state[_COUNT] + 3
     for k in range(7):
@@ -171,7 +171,7 @@ def _gradients(blames: ptr32, table: ptr16, state: ptr32, centred: ptr32, places
 
 
 @micropython.viper
-def _learn(state: ptr32):
+def _learn(state: ptr32) -> object:
     """Step each weight by rate x (limit / scale) x (gradient / scale), where scale is about its input's RMS."""
     age = state[_AGE] + 1
     if age <= _OLDEST:

@@ -82,7 +82,7 @@ def put(store: ptr32, marks: ptr8, frames: ptr32, flags: ptr8, start: int, count
 
 
 @micropython.viper
-def take(store: ptr32, marks: ptr8, raw: ptr32, clean: ptr32, flags: ptr8, at: int, count: int):
+def take(store: ptr32, marks: ptr8, raw: ptr32, clean: ptr32, flags: ptr8, at: int, count: int) -> object:
     """Copy frames out of the rings, from ``at`` on."""
     size = store[_SIZE]
     end = store[_WIDTH] * size * 2

@@ -7,12 +7,9 @@ later, also sees the beats before it and the candidates after it. Nothing that t
 import micropython
 from micropython import const
 
-from patchecg_device.dsp.beats import weights
-from patchecg_device.dsp.beats.bands import Bands
+from patchecg_device.dsp.beats import bands, rhythm, templates, weights
 from patchecg_device.dsp.beats.network import score
-from patchecg_device.dsp.beats.peak import Marker
-from patchecg_device.dsp.beats.rhythm import Rhythm
-from patchecg_device.dsp.beats.templates import Templates
+from patchecg_device.dsp.beats.peak import mark
 from patchecg_device.dsp.tables import words
 
 _SHAPE_INPUTS = const(44)
@@ -24,43 +21,52 @@ class Detector:
     """Sets BEAT in the ring ``flags`` at each R peak of the ring ``signal``, at most 2.1 s after it."""
 
     def __init__(self, signal: object, flags: bytearray, fs: int, count: int, step_nv: int) -> None:
-        self.bands = Bands(signal, flags, fs, count, step_nv)
-        self.rhythm = Rhythm()
-        self.inputs = words(_SHAPE_INPUTS)
-        self._shape = bytearray(21)
-        self._templates = Templates()
-        self._marker = Marker(signal, flags, fs)
+        self._signal = signal
+        self._flags = flags
+        self._fs = fs
+        self._bands = bands.make_bands(fs, count, len(flags), step_nv)
+        self._queue, self._shapes = rhythm.make_queue()
+        self._templates = templates.make_templates()
+        self._totals = words(fs * 3 // 10)
+        self.inputs = words(_SHAPE_INPUTS)  # what a network was given last
 
     @micropython.viper
-    def run(self, newest: object, oldest: object, trusted: object):
-        bands = self.bands
-        bands.push(newest)
-        while bands.next_peak():
-            self.consider(bands.scanned)
-        while self.rhythm.due(bands.scanned):
-            self.decide()
+    def run(self, newest: object, oldest: object, trusted: object) -> object:
+        state = self._bands
+        bands.resample(state, self._signal, self._flags, newest)
+        bands.split(state)
+        tick = int(bands.next_peak(state))
+        while tick >= 0:
+            self.consider(tick)
+            tick = int(bands.next_peak(state))
+        slot = int(rhythm.due(self._queue, tick))
+        while slot >= 0:
+            self.decide(slot)
+            slot = int(rhythm.due(self._queue, tick))
 
-    @micropython.viper
-    def consider(self, tick: object):
-        """Score the shape of the candidate at ``tick``, and queue it."""
+    def consider(self, tick: int) -> int:
+        """Score the shape of the candidate at ``tick``, and queue it. Return its place in the ring."""
         inputs = self.inputs
-        shape = self._shape
-        size = self.bands.describe(inputs, tick)
-        place = self.bands.cut(shape, tick)
-        self._templates.compare(inputs, 37, shape, 0, size)
+        slot = rhythm.free_slot(self._queue)
+        size = bands.describe(self._bands, inputs, tick)
+        place = bands.cut(self._bands, self._shapes, slot, tick)
+        templates.compare(self._templates, inputs, 37, self._shapes, slot, size)
         odds = score(weights.SHAPE, inputs, _SHAPE_INPUTS)
-        if int(odds) > _HOPELESS:
-            self.rhythm.add(inputs, shape, tick, place, size, odds)
+        if odds > _HOPELESS:
+            rhythm.add(self._queue, inputs, slot, tick, place, size, odds)
+        return place
 
-    def decide(self) -> None:
-        """Settle the oldest candidate."""
+    def decide(self, slot: int) -> int:
+        """Settle the oldest candidate. Return its place in the ring."""
         inputs = self.inputs
-        rhythm = self.rhythm
-        size = rhythm.describe(inputs, self.bands.background())
-        rhythm.describe_future(inputs)
-        self._templates.compare(inputs, 25, rhythm.shapes, rhythm.oldest, size)
+        queue = self._queue
+        shapes = self._shapes
+        size = rhythm.describe(queue, inputs, shapes, bands.background(self._bands, inputs))
+        rhythm.describe_future(queue, inputs, shapes)
+        templates.compare(self._templates, inputs, 25, shapes, slot, size)
         odds = score(weights.RHYTHM, inputs, _RHYTHM_INPUTS)
-        if odds > 0 and self._marker.mark(rhythm.places[rhythm.oldest]):
-            self._templates.learn(rhythm.shapes, rhythm.oldest, size, odds)
-            rhythm.accept(odds)
-        rhythm.drop()
+        place = rhythm.pop(queue)
+        if odds > 0 and mark(self._totals, self._signal, self._flags, len(self._flags), self._fs, place):
+            templates.learn(self._templates, shapes, slot, size, odds)
+            rhythm.accept(queue, shapes, slot, odds)
+        return place

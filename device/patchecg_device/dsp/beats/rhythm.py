@@ -19,21 +19,25 @@ _POINTS = const(21)
 _REFRACTORY = const(24)  # a candidate this soon after another is its rival
 _LONGEST = const(500)  # longer intervals count as this
 
-# A waiting candidate. The last beat is kept in the same form, in the slot after the queue's.
+_OLDEST = const(0)  # the slot to be settled next
+_WAITING = const(1)
+_SINCE = const(2)  # from the last beat to the oldest candidate
+_LAST_RR = const(3)
+_MEAN_RR = const(4)  # Q4
+_UNEVEN = const(5)  # the mean distance from that, as a share of it, Q9
+_DOUBT = const(6)  # how often recent candidates' shapes left the matter open, Q10
+_BEATS = const(7)  # how many were accepted, up to 8
+_LAST = const(8)  # the last beat, in the form of a candidate; its shape is in the slot after the queue's
+
+# A candidate.
 _TICK = const(0)
 _SIZE = const(1)
 _ODDS = const(2)
 _SHARPNESS = const(3)
 _CONTRAST = const(4)
-_FIELDS = const(5)
-_LAST = const(_SLOTS * _FIELDS)
-_WAITING = const(_LAST + _FIELDS)
-_SINCE = const(_WAITING + 1)  # from the last beat to the oldest candidate
-_LAST_RR = const(_WAITING + 2)
-_MEAN_RR = const(_WAITING + 3)  # Q4
-_UNEVEN = const(_WAITING + 4)  # the mean distance from that, as a share of it, Q9
-_DOUBT = const(_WAITING + 5)  # how often recent candidates' shapes left the matter open, Q10
-_BEATS = const(_WAITING + 6)  # how many were accepted, up to 8
+_PLACE = const(5)  # in the signal's ring
+_FIELDS = const(6)
+_QUEUE = const(_LAST + _FIELDS)
 
 
 @micropython.viper
@@ -50,130 +54,132 @@ def _correlate(shapes: ptr8, one: int, other: int) -> int:
     return total >> 8
 
 
-class Rhythm:
-    """``oldest`` is the slot to be settled next; ``shapes`` and ``places`` hold each slot's."""
+def make_queue() -> tuple:
+    """Return the state, and the shape of the candidate in each slot."""
+    state = words(_QUEUE + _SLOTS * _FIELDS)
+    state[_LAST + _TICK], state[_LAST_RR], state[_MEAN_RR], state[_UNEVEN] = _TICKS - _LONGEST, 100, 1600, 128
+    return state, bytearray(b"\x80" * ((_SLOTS + 1) * _POINTS))
 
-    def __init__(self) -> None:
-        self.oldest = 0
-        self.shapes = bytearray(b"\x80" * ((_SLOTS + 1) * _POINTS))
-        self.places = words(_SLOTS)
-        self._state = state = words(_BEATS + 1)
-        state[_LAST + _TICK], state[_LAST_RR], state[_MEAN_RR], state[_UNEVEN] = _TICKS - _LONGEST, 100, 1600, 128
 
-    @micropython.viper
-    def add(self, inputs: ptr32, shape: ptr8, tick: int, place: int, size: int, odds: int):
-        """Queue a candidate, given the inputs that its shape was scored on."""
-        state = ptr32(self._state)
-        shapes = ptr8(self.shapes)
-        slot = (int(self.oldest) + state[_WAITING]) % _SLOTS
-        state[_WAITING] += 1
-        at = slot * _FIELDS
-        state[at + _TICK] = tick
-        state[at + _SIZE] = size
-        state[at + _ODDS] = odds
-        state[at + _SHARPNESS] = inputs[16] - inputs[19]  # the narrowest band against the widest, at the peak
-        state[at + _CONTRAST] = inputs[32]
-        places = ptr32(self.places)
-        places[slot] = place
-        for i in range(_POINTS):
-            shapes[slot * _POINTS + i] = shape[i]
-        state[_DOUBT] += ((1024 if odds < 24 else 0) - state[_DOUBT]) >> 4
+@micropython.viper
+def free_slot(state: ptr32) -> int:
+    """Return the slot that the next candidate will take."""
+    return (state[_OLDEST] + state[_WAITING]) % _SLOTS
 
-    @micropython.viper
-    def due(self, now: int) -> bool:
-        """Tell whether the oldest candidate has waited long enough, when peaks are known up to the tick ``now``."""
-        state = ptr32(self._state)
-        if (now - state[_LAST + _TICK]) & _TICKS > 2 * _LONGEST:
-            state[_LAST + _TICK] = (now - 2 * _LONGEST) & _TICKS
-        return state[_WAITING] > 0 and (now - state[int(self.oldest) * _FIELDS + _TICK]) & _TICKS >= _LOOK_AHEAD
 
-    @micropython.viper
-    def describe(self, inputs: ptr32, background: int) -> int:
-        """Fill inputs 0 to 14 from the oldest candidate and the beats before it; return its size."""
-        state = ptr32(self._state)
-        at = int(self.oldest) * _FIELDS
-        size = state[at + _SIZE]
-        known = 1 if state[_BEATS] else 0
-        since = (state[at + _TICK] - state[_LAST + _TICK]) & _TICKS
-        if since > _LONGEST:
-            since = _LONGEST
-        state[_SINCE] = since
-        inputs[0] = state[at + _ODDS]
-        inputs[1] = state[at + _SHARPNESS]
-        inputs[2] = state[at + _CONTRAST]
-        inputs[3] = background + 24 - size
-        inputs[4] = size - 176 if size < 176 else 0
-        inputs[5] = 2 * (since - 64) if since < 64 else (since - 64) >> 3
-        inputs[6] = (since << 10) // state[_MEAN_RR] - 64
-        inputs[7] = (since << 5) // state[_LAST_RR] - 32
-        inputs[8] = (state[_MEAN_RR] >> 5) - 50
-        inputs[9] = state[_UNEVEN] >> 1
-        inputs[10] = state[_DOUBT] >> 4
-        inputs[11] = state[_LAST + _ODDS] >> 1
-        inputs[12] = (size - state[_LAST + _SIZE]) * known
-        inputs[13] = (state[at + _SHARPNESS] - state[_LAST + _SHARPNESS]) * known
-        inputs[14] = int(_correlate(self.shapes, self.oldest, _SLOTS))
-        return size
+@micropython.viper
+def add(state: ptr32, inputs: ptr32, slot: int, tick: int, place: int, size: int, odds: int) -> object:
+    """Queue the candidate whose shape is in the free ``slot``, given the inputs that it was scored on."""
+    state[_WAITING] += 1
+    at = slot * _FIELDS + _QUEUE
+    state[at + _TICK] = tick
+    state[at + _SIZE] = size
+    state[at + _ODDS] = odds
+    state[at + _SHARPNESS] = inputs[16] - inputs[19]  # the narrowest band against the widest, at the peak
+    state[at + _CONTRAST] = inputs[32]
+    state[at + _PLACE] = place
+    state[_DOUBT] += ((1024 if odds < 24 else 0) - state[_DOUBT]) >> 4
 
-    @micropython.viper
-    def describe_future(self, inputs: ptr32):
-        """Fill inputs 15 to 24 from the candidates after the oldest: its rivals, and the likeliest next beat."""
-        state = ptr32(self._state)
-        oldest = int(self.oldest)
-        own = oldest * _FIELDS
-        usual = state[_MEAN_RR] >> 4
-        for i in range(15, 25):
-            inputs[i] = -48
-        following = oldest
-        best = -1000
-        for k in range(1, state[_WAITING]):
-            slot = (oldest + k) % _SLOTS
-            at = slot * _FIELDS
-            gap = (state[at + _TICK] - state[own + _TICK]) & _TICKS
-            odds = state[at + _ODDS]
-            larger = state[at + _SIZE] - state[own + _SIZE]
-            rival = 15 if gap < _REFRACTORY + 2 else 17
-            if gap < 50 and odds > inputs[rival]:
-                inputs[rival] = odds
-                inputs[rival + 1] = larger
-            if larger > inputs[19]:
-                inputs[19] = larger
-            miss = gap + state[_SINCE] - usual  # had the oldest not been a beat, this one would be on time
-            if 36 * miss * miss < usual * usual and odds > inputs[20]:
-                inputs[20] = odds
-            if gap >= _REFRACTORY and best < 8 and odds > best:
-                best = odds
-                following = slot
-                inputs[21] = odds
-                inputs[22] = (gap << 6) // usual - 64
-                inputs[23] = larger
-        inputs[24] = int(_correlate(self.shapes, oldest, following)) if following != oldest else 0
-        if following == oldest:
-            inputs[22] = 64
 
-    @micropython.viper
-    def accept(self, odds: int):
-        """Make the oldest candidate the last beat."""
-        state = ptr32(self._state)
-        shapes = ptr8(self.shapes)
-        oldest = int(self.oldest)
-        since = state[_SINCE]
-        beats = state[_BEATS]
-        if since < _LONGEST:
-            error = (since << 4) - state[_MEAN_RR]
-            if beats > 1 and error > state[_MEAN_RR]:
-                error = state[_MEAN_RR]
-            state[_UNEVEN] += (((error ^ (error >> 31)) << 9) // state[_MEAN_RR] - state[_UNEVEN]) >> 3
-            state[_MEAN_RR] += error // (beats if beats else 1)
-            state[_LAST_RR] = since
-        state[_BEATS] = beats + 1 if beats < 8 else 8
-        for i in range(_FIELDS):
-            state[_LAST + i] = state[oldest * _FIELDS + i]
-        state[_LAST + _ODDS] = odds
-        for i in range(_POINTS):
-            shapes[_SLOTS * _POINTS + i] = shapes[oldest * _POINTS + i]
+@micropython.viper
+def due(state: ptr32, now: int) -> int:
+    """If the oldest candidate has waited long enough by the tick ``now``, return its slot; else return -1."""
+    if (now - state[_LAST + _TICK]) & _TICKS > 2 * _LONGEST:
+        state[_LAST + _TICK] = (now - 2 * _LONGEST) & _TICKS
+    oldest = state[_OLDEST]
+    if state[_WAITING] and (now - state[oldest * _FIELDS + (_QUEUE + _TICK)]) & _TICKS >= _LOOK_AHEAD:
+        return oldest
+    return -1
 
-    def drop(self) -> None:
-        """Take the oldest candidate off the queue."""
-        self._state[_WAITING] -= 1
-        self.oldest = (self.oldest + 1) % _SLOTS
+
+@micropython.viper
+def describe(state: ptr32, inputs: ptr32, shapes: object, background: int) -> int:
+    """Fill inputs 0 to 14 from the oldest candidate and the beats before it; return its size."""
+    at = state[_OLDEST] * _FIELDS + _QUEUE
+    size = state[at + _SIZE]
+    known = 1 if state[_BEATS] else 0
+    since = (state[at + _TICK] - state[_LAST + _TICK]) & _TICKS
+    if since > _LONGEST:
+        since = _LONGEST
+    state[_SINCE] = since
+    inputs[0] = state[at + _ODDS]
+    inputs[1] = state[at + _SHARPNESS]
+    inputs[2] = state[at + _CONTRAST]
+    inputs[3] = background + 24 - size
+    inputs[4] = size - 176 if size < 176 else 0
+    inputs[5] = 2 * (since - 64) if since < 64 else (since - 64) >> 3
+    inputs[6] = (since << 10) // state[_MEAN_RR] - 64
+    inputs[7] = (since << 5) // state[_LAST_RR] - 32
+    inputs[8] = (state[_MEAN_RR] >> 5) - 50
+    inputs[9] = state[_UNEVEN] >> 1
+    inputs[10] = state[_DOUBT] >> 4
+    inputs[11] = state[_LAST + _ODDS] >> 1
+    inputs[12] = (size - state[_LAST + _SIZE]) * known
+    inputs[13] = (state[at + _SHARPNESS] - state[_LAST + _SHARPNESS]) * known
+    inputs[14] = int(_correlate(shapes, state[_OLDEST], _SLOTS))
+    return size
+
+
+@micropython.viper
+def describe_future(state: ptr32, inputs: ptr32, shapes: object) -> object:
+    """Fill inputs 15 to 24 from the candidates after the oldest: its rivals, and the likeliest next beat."""
+    oldest = state[_OLDEST]
+    own = oldest * _FIELDS + _QUEUE
+    usual = state[_MEAN_RR] >> 4
+    for i in range(15, 25):
+        inputs[i] = -48
+    following = oldest
+    best = -1000
+    for k in range(1, state[_WAITING]):
+        slot = (oldest + k) % _SLOTS
+        at = slot * _FIELDS + _QUEUE
+        gap = (state[at + _TICK] - state[own + _TICK]) & _TICKS
+        odds = state[at + _ODDS]
+        larger = state[at + _SIZE] - state[own + _SIZE]
+        rival = 15 if gap < _REFRACTORY + 2 else 17
+        if gap < 50 and odds > inputs[rival]:
+            inputs[rival] = odds
+            inputs[rival + 1] = larger
+        if larger > inputs[19]:
+            inputs[19] = larger
+        miss = gap + state[_SINCE] - usual  # had the oldest not been a beat, this one would be on time
+        if 36 * miss * miss < usual * usual and odds > inputs[20]:
+            inputs[20] = odds
+        if gap >= _REFRACTORY and best < 8 and odds > best:
+            best = odds
+            following = slot
+            inputs[21] = odds
+            inputs[22] = (gap << 6) // usual - 64
+            inputs[23] = larger
+    inputs[24] = int(_correlate(shapes, oldest, following)) if following != oldest else 0
+    if following == oldest:
+        inputs[22] = 64
+
+
+@micropython.viper
+def pop(state: ptr32) -> int:
+    """Take the oldest candidate off the queue, and return its place in the signal's ring."""
+    oldest = state[_OLDEST]
+    state[_OLDEST] = (oldest + 1) % _SLOTS
+    state[_WAITING] -= 1
+    return state[oldest * _FIELDS + (_QUEUE + _PLACE)]
+
+
+@micropython.viper
+def accept(state: ptr32, shapes: ptr8, oldest: int, odds: int) -> object:
+    """Make the candidate that was ``oldest`` the last beat."""
+    since = state[_SINCE]
+    beats = state[_BEATS]
+    if since < _LONGEST:
+        error = (since << 4) - state[_MEAN_RR]
+        if beats > 1 and error > state[_MEAN_RR]:
+            error = state[_MEAN_RR]
+        state[_UNEVEN] += (((error ^ (error >> 31)) << 9) // state[_MEAN_RR] - state[_UNEVEN]) >> 3
+        state[_MEAN_RR] += error // (beats if beats else 1)
+        state[_LAST_RR] = since
+    state[_BEATS] = beats + 1 if beats < 8 else 8
+    for i in range(_FIELDS):
+        state[_LAST + i] = state[oldest * _FIELDS + _QUEUE + i]
+    state[_LAST + _ODDS] = odds
+    for i in range(_POINTS):
+        shapes[_SLOTS * _POINTS + i] = shapes[oldest * _POINTS + i]

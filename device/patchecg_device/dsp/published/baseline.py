@@ -22,7 +22,7 @@ _GATED = const(8)  # BEAT if the channel is an ECG
 
 
 @micropython.viper
-def _cascade(state: ptr32, signal: ptr32, flags: ptr8, start: int):
+def _cascade(state: ptr32, signal: ptr32, flags: ptr8, start: int) -> object:
     """Range: errors are under 2^17 and 2^18, and steps under 2^11."""
     no_signal = int(NO_SIGNAL)
     for i in range(start, start + state[_COUNT]):

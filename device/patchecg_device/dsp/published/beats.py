@@ -21,7 +21,7 @@ _LAST_PLACE = const(8)
 
 
 @micropython.viper
-def _detect(state: ptr32, signal: ptr32, flags: ptr8, start: int):
+def _detect(state: ptr32, signal: ptr32, flags: ptr8, start: int) -> object:
     """Range: a slope is under 2^16, so 2^28 in Q12."""
     no_signal = int(NO_SIGNAL)
     fs = state[_FS]

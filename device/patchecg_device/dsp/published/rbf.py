@@ -39,7 +39,7 @@ def _estimate(state: ptr32, table: ptr16, reference: int) -> int:
 
 
 @micropython.viper
-def _train(state: ptr32, table: ptr16, error: int):
+def _train(state: ptr32, table: ptr16, error: int) -> object:
     """Range: the error is 16-bit, a weight over a width is cut to 2^12, and H d is under 2^11."""
     state[_BIAS] += error * 26
     for k in range(7):
@@ -73,7 +73,7 @@ class Canceller:
             state[_CENTRE + k], state[_WIDTH + k] = (k - 3) * millivolt // 3, millivolt // 2
 
     @micropython.viper
-    def run(self, newest: int, oldest: int, trusted: int):
+    def run(self, newest: int, oldest: int, trusted: int) -> object:
         signal = ptr32(self._signal)
         reference = ptr32(self._reference)
         state = self._state

@@ -52,6 +52,7 @@ def open_led(settings: dict) -> "Pin | None":
     try:
         return None if pin is None else Pin(pin, Pin.OUT, value=0)
     except ValueError:  # not every board with an RP2040 has a pin named "LED"
+        return None
 
 
 def mount_card(settings: dict, path: str) -> None:

@@ -12,6 +12,7 @@ from patchecg._chain.clean import clean_traced
 from patchecg._chain.options import OPTIONAL_STEPS, check_options
 from patchecg._dsp.matching import match_beats
 from patchecg_sim import Patient
+from patchecg_tools.physionet import read_labelled
 
 FS = 250
 NOISE = {"wander_mv": 0.3, "hum_mv": 0.2, "muscle_mv": 0.04}
@@ -104,6 +105,17 @@ def test_a_lone_ventricular_beat_keeps_its_shape(seed):
     out = clean(patient.recording()).ecg[beat]
     assert np.corrcoef(out, patient.clean[beat])[0, 1] >= 0.98
     assert np.ptp(out) == pytest.approx(np.ptp(patient.clean[beat]), rel=0.1)
+
+
+@pytest.mark.parametrize("name", ["116", "201", "205"])
+def test_real_lone_ventricular_beats_keep_their_shapes(data, name):
+    record = read_labelled(data / "mitdb" / name, FS)
+    odd = record.beats[record.labels == "V"]
+    lone = [at for at in odd if at > 30 * FS and np.count_nonzero(abs(odd - at) < 10 * FS) == 1]
+    for at in lone[:3]:
+        ecg, beat = record.leads[0, at - 30 * FS : at + 30 * FS], 30 * FS + np.arange(-50, 110)
+        assert np.corrcoef(clean(one_lead(ecg)).ecg[beat], ecg[beat])[0, 1] >= 0.98
+    assert lone
 
 
 @pytest.mark.parametrize("hz", [5, 7])

@@ -11,6 +11,7 @@ from patchecg._dsp.heartbeat import subtract_heartbeat
 from patchecg._dsp.heartbeat_published import interpolate_qrs
 from patchecg._dsp.ica_clean import remove_artefacts
 from patchecg._dsp.mains import subtract_hum
+from patchecg._dsp.quality import usable_beats
 from patchecg._recording import spans_of
 from patchecg._runs import runs
 
@@ -71,10 +72,10 @@ def ica(work: Work) -> str | None:
 
 
 def baseline(work: Work) -> str | None:
-    parts = []
+    parts, usable = [], usable_beats(work.detection, len(work.main.samples), work.main.fs)
     for name in work.names("ecg"):
-        fs = work.channels[name].fs
-        parts.append(work.update(name, subtract_baseline(work.channels[name].samples, fs, work.beats_on(name))))
+        fs, beats = work.channels[name].fs, work.beats_on(name, usable)
+        parts.append(work.update(name, subtract_baseline(work.channels[name].samples, fs, beats)))
     return f"The offset and baseline wander were removed from {listed(parts)}." if parts else None
 
 
@@ -84,7 +85,8 @@ def emd(work: Work) -> str | None:
         if "emd" in work.options.published:
             parts.append(work.update(name, drop_first_imf(work.channels[name].samples)))
             continue
-        samples, changed = denoise(work.channels[name].samples, work.channels[name].fs, work.beats_on(name))
+        beats = work.beats_on(name, work.detection.beats)
+        samples, changed = denoise(work.channels[name].samples, work.channels[name].fs, beats)
         if changed.any():
             parts.append(f"{work.update(name, samples)} over {changed.mean():.0%} of the time")
     if "emd" in work.options.published and parts:

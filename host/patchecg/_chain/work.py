@@ -38,10 +38,10 @@ class Work:
             if channel.role in roles and channel.fs >= LEAST_ECG_HZ and not np.isnan(channel.samples).all()
         ]
 
-    def beats_on(self, name: str) -> Indices:
-        """Return the beats as indices into a channel, which may have another rate than the main ECG."""
+    def beats_on(self, name: str, beats: Indices) -> Indices:
+        """Return beats of the main ECG as indices into a channel, which may have another rate."""
         channel = self.channels[name]
-        beats = np.unique(np.round(self.detection.beats * (channel.fs / self.main.fs)).astype(np.int64))
+        beats = np.unique(np.round(beats * (channel.fs / self.main.fs)).astype(np.int64))
         return beats[beats < len(channel.samples)]
 
     def marked(self, name: str, *kinds: str) -> Mask:

@@ -18,6 +18,7 @@ from scipy import ndimage, signal
 from patchecg._checks import Indices, Mask, Signal, as_rate, as_signal
 from patchecg._dsp.beats import find_beats
 from patchecg._dsp.blockwise import crossfade
+from patchecg._dsp.quality import usable_beats
 from patchecg._dsp.smoothing import LEAST_ECG_HZ, bridge, penalty, resample, whittaker
 
 _BLOCK_S, _MARGIN_S = 120.0, 16.0
@@ -32,8 +33,8 @@ _QRS = 0.045
 _ST_END, _T_END = 0.28, 0.42
 _ALONE = 1.5  # further than this from any beat, only the stiff curve is used
 
-_UNLIKE = 0.11  # the squared distance between two QRS shapes, over their summed energy, at which likeness is 1/e
-_RECENT_S = 2.3
+_UNLIKE = 0.12  # the squared distance between two QRS shapes, over their summed energy, at which likeness ends
+_RECENT_S = 2.6
 _QUICK_SHARE = 2.5  # the quick part of real wander is never larger than this many times its slow part
 _JUDGING_S = 20.0
 _BURST_S = 1.5
@@ -52,7 +53,7 @@ def remove_baseline(ecg: ArrayLike, fs: float) -> Signal:
         The sampling rate in Hz.
     """
     x, fs = as_signal(ecg, "ecg"), as_rate(fs, LEAST_ECG_HZ)
-    return subtract_baseline(x, fs, find_beats(x, fs).beats)
+    return subtract_baseline(x, fs, usable_beats(find_beats(x, fs), len(x), fs))
 
 
 def subtract_baseline(x: Signal, fs: float, beats: Indices) -> Signal:
@@ -100,7 +101,7 @@ class _Beats:
 def _baseline(x: Signal, known: Mask, fs: float, at: Indices) -> Signal:
     def curve(y: Signal, weights: Signal | Mask, cutoff_hz: float, order: int) -> Signal:
         stiffness = {order: penalty(fs, cutoff_hz, order), 1: penalty(fs, _TENSION_HZ, 1)}
-        return whittaker(y, known * weights + 1e-6, stiffness)
+        return whittaker(y, np.where(known, weights, 0.0) + 1e-6, stiffness)
 
     if not len(at):
         return curve(x, known, _STIFF_HZ, 2)
@@ -120,11 +121,15 @@ def _baseline(x: Signal, known: Mask, fs: float, at: Indices) -> Signal:
 
 
 def _likeness(shapes: Signal) -> Signal:
-    """Return how alike each two rows are, from 0 to 1."""
+    """Return how alike each two rows are, from 0 to 1.
+
+    It falls right to 0, or a hundred faintly alike beats would outvote an odd one.
+    """
     shapes = signal.detrend(shapes, axis=1)
     products = shapes @ shapes.T
     energies = np.add.outer(np.diag(products), np.diag(products)) + 1e-200
-    return np.exp(-(((1 - 2 * products / energies) / _UNLIKE) ** 2))
+    distance = (1 - 2 * products / energies) / _UNLIKE
+    return np.maximum(1 - distance**2, 0) ** 2
 
 
 def _belief(quick: Signal, stiff: Signal, qrs_height: float, fs: float) -> Signal:

@@ -1,6 +1,5 @@
 """Judging an ECG: where it is flat, clipped, or too noisy for its beats to be trusted."""
 
-import math
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -67,8 +66,7 @@ def assess(x: Signal, fs: float, detection: Detection, usual_height: float) -> V
 
     Such a stretch is flat if it is low beside the QRS complexes, or beside ``usual_height`` if there are none.
     """
-    edges = np.round(np.arange(math.ceil(len(x) / (WINDOW_S * fs)) + 1) * WINDOW_S * fs).astype(int)
-    edges = np.append(edges[edges < len(x)], len(x))
+    edges = _window_edges(len(x), fs)
     known, lengths = ~np.isnan(x), np.diff(edges)
     scores = _trust(detection, edges)
     noisy = np.repeat(scores < _USABLE, lengths)
@@ -84,6 +82,17 @@ def assess(x: Signal, fs: float, detection: Detection, usual_height: float) -> V
     empty = [2 * np.count_nonzero(usable[start:stop]) < stop - start for start, stop in pairwise(edges.tolist())]
     scores[np.array(empty, bool) & (scores >= _USABLE)] = 0
     return Verdict(scores, flat, noisy, trusted)
+
+
+def usable_beats(detection: Detection, size: int, fs: float) -> Indices:
+    """Return the beats outside noisy windows. Inside, as in flutter, what lies between two beats may be a third."""
+    edges, beats = _window_edges(size, fs), detection.beats
+    return beats[_trust(detection, edges)[np.searchsorted(edges, beats, side="right") - 1] >= _USABLE]
+
+
+def _window_edges(size: int, fs: float) -> Indices:
+    starts = np.round(np.arange(0, size, WINDOW_S * fs)).astype(np.int64)
+    return np.append(starts[starts < size], size)
 
 
 def _trust(detection: Detection, edges: Indices) -> Signal:

@@ -35,7 +35,7 @@ def example(rng: Generator, material: Material) -> tuple[Array, Array, Array]:
     ecg = _front_end(rng, ecg + _noise(rng, material) + (0 if len(heart.beats_s) else _no_heart(rng)))
     beats_s = heart.beats_s
     if rng.random() < 0.06:  # a missing stretch, bridged by a line
-        first = rng.integers(_SIZE - 1)
+        first = int(rng.integers(_SIZE - 1))
         last = min(first + round(spread(rng, 0.1, 6) * RATE_HZ), _SIZE - 1)
         ecg[first:last] = np.linspace(ecg[first], ecg[last], last - first)
         beats_s = beats_s[(beats_s < TIME_S[first]) | (beats_s > TIME_S[last])]

@@ -104,7 +104,9 @@ def invented_heart(rng: Generator) -> Heart:
             lobe = rng.uniform(-0.95, 0.5) * rng.random()
             ecg += bumps(at_s + side * width_s * rng.uniform(2, 3.2), width_s * rng.uniform(0.6, 1.2), lobe * heights)
         tall = rng.uniform(-0.8, 0.1) if wide else rng.choice([rng.uniform(-0.4, 0.5), rng.uniform(-1, 1.7)])
-        ecg += _t_waves(rng, beats_s, tall * np.bincount(np.flatnonzero(kinds == kind), heights, len(kinds)))
+        t_heights = np.zeros(len(beats_s))
+        t_heights[kinds == kind] = tall * heights
+        ecg += _t_waves(rng, beats_s, t_heights)
         if rng.random() < 0.2:  # a raised or lowered ST segment
             ecg += bumps(at_s + rng.uniform(0.09, 0.14), 0.05, rng.uniform(-0.6, 0.6) * heights)
         if wide and rng.random() < 0.3:  # a pacemaker's spike

@@ -130,11 +130,17 @@ def _ascend(white: Signal, _: Signal) -> Signal:
     found = np.empty((0, len(white)))
     while len(found) < len(white):
         left = np.linalg.svd(found)[2][len(found) :] if len(found) else np.eye(len(white))
-        found = np.vstack((found, climb_kurtosis(left @ white)[0] @ left))
+        found = np.vstack((found, _climb(left @ white)[0] @ left))
     return found
 
 
-def climb_kurtosis(white: Signal) -> tuple[Signal, int]:
+def ascent_steps(channels: Signal) -> int:
+    """Return how many steps gradient ascent takes to the first source of ``channels``, which have no gaps."""
+    centred = channels - channels.mean(axis=1, keepdims=True)
+    return _climb(_whitening(centred) @ centred)[1]
+
+
+def _climb(white: Signal) -> tuple[Signal, int]:
     """Equations 17 and 18: return the direction at which gradient ascent comes to rest, and the steps it took."""
     direction = np.eye(len(white))[np.argmax(kurtosis(white))]
     for step in range(1, _MOST_ASCENT_STEPS):

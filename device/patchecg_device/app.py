@@ -8,14 +8,14 @@ import machine
 import micropython
 from micropython import const
 
-from patchecg_device import drivers, flags, led
+import patchecg_device
+from patchecg_device import drivers, led
 from patchecg_device.clock import Clock
 from patchecg_device.dsp.pipeline import BLOCK, Pipeline
-from patchecg_device.link.commands import Commands
+from patchecg_device.flags import LEAD_OFF
 from patchecg_device.link.protocol import CTRL_C
 from patchecg_device.link.usb import Usb
 from patchecg_device.sampler import Sampler
-from patchecg_device.settings import load
 from patchecg_device.storage.recorder import Recorder
 from patchecg_device.storage.shelf import CARD, Shelf
 from patchecg_device.track import Source
@@ -24,8 +24,9 @@ from patchecg_device.watchdog import Watchdog
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from patchecg_device.drivers.front_end import FrontEnd
+    from patchecg_device.track import Track
 
-_TURN_MS = const(200)
+_TURN_MS = const(248)  # at 250 Hz, nearly a whole BLOCK, so the cost of each call is spread thinly
 _BLINK_MS = const(40)
 _MOST_STEPS = const(64)  # in a turn, so that Ctrl-C and the watchdog are served even while a long gap is filled
 _RESTART_MS = const(2000)  # in which Ctrl-C can still get in
@@ -42,11 +43,12 @@ class App:
         self.fault: str | None = None
         self.source: Source | None = None
         self.recorder: Recorder | None = None
+        self.live: Track | None = None
+        self.flags = 0  # of the newest frame
         self.clock = Clock()
         self.shelf = Shelf()
         self._chip = drivers.chip()
         self.usb = Usb(self._chip.startswith("rp2"))
-        self._commands = Commands(self)
         self._front_end: FrontEnd | None = None
         self._watchdog: Watchdog | None = None
         try:
@@ -67,9 +69,9 @@ class App:
         self._sample()
         if self.recorder:
             self.recorder.tend()
-        if self._commands.live:
-            self._commands.live.tend()
-        if self._show():
+        if self.live:
+            self.live.tend()
+        if self._led.show(self._pattern()):
             self._serve(ticks_add(ticks_ms(), _BLINK_MS))
             self._led.light(0)
         self._serve(due)
@@ -85,8 +87,13 @@ class App:
         finally:
             self.release()
         self._led.light(0)
-        self._commands.end_stream("interrupted")
+        self.end_stream("interrupted")
         self.usb.flush()
+
+    def end_stream(self, reason: str) -> None:
+        if self.live:
+            self.live.close(reason)
+            self.live = None
 
     def release(self) -> None:
         """Stop the watchdog and the front end, and close the files."""
@@ -99,7 +106,7 @@ class App:
         self.shelf.close()
 
     def _start(self) -> None:
-        settings = self.settings = self.settings or load(self._chip)
+        settings = self.settings = self.settings or _load_settings(self._chip)
         if settings["storage"] == "sd":
             try:
                 drivers.mount_card(settings, CARD)
@@ -122,34 +129,45 @@ class App:
     def _sample(self) -> None:
         for _ in range(_MOST_STEPS):
             self.clock.tick()
-            if not self.source or self.source.sampler.step() < BLOCK:
+            if not self.source:
+                return
+            sampler = self.source.sampler
+            count = sampler.step()
+            self._led.watch(sampler.pipeline.flags, sampler.passed)
+            if count:
+                self.flags = sampler.flags[count - 1]
+            if count < BLOCK:
                 return
 
-    def _show(self) -> bool:
-        """Set the LED, and return whether it is lit for a beat."""
+    def _pattern(self) -> int:
         recorder = self.recorder
-        if self.fault or not self.source or (recorder and recorder.fault):
-            self._led.show(led.FAULT)
-            return False
-        sampler = self.source.sampler
-        seen, sampler.seen = sampler.seen, 0
+        if self.fault or (recorder and recorder.fault):
+            return led.FAULT
         if recorder and recorder.full:
-            self._led.show(led.FULL)
-        elif sampler.latest & flags.LEAD_OFF:
-            self._led.show(led.LEAD_OFF)
-        else:
-            self._led.light(1 if seen & flags.BEAT else 0)
-            return seen & flags.BEAT > 0
-        return False
+            return led.FULL
+        return led.LEAD_OFF if self.flags & LEAD_OFF else led.DARK
 
     def _serve(self, until: int) -> None:
         while True:
             self.usb.wait(max(ticks_diff(until, ticks_ms()), 0))
             line = self.usb.receive()
             if line:
-                self._commands.obey(line)
+                from patchecg_device.link.commands import obey  # never needed while untethered
+
+                obey(self, line)
             if ticks_diff(until, ticks_ms()) <= 0:
                 return
+
+
+def _load_settings(chip: str) -> dict:
+    """The checks are needed only once, so their code is given back to the heap."""
+    from patchecg_device.settings import load
+
+    settings = load(chip)
+    for package, name in ((patchecg_device, "settings"), (drivers, "check")):
+        delattr(package, name)
+        sys.modules.pop(package.__name__ + "." + name, None)
+    return settings
 
 
 def main() -> None:

@@ -38,7 +38,7 @@ def test_the_led_flashes_fast_for_a_fault(virtual_board):
     board = virtual_board(PATIENT, settings={"storage": "sd"}, erase_ms=0)
     board._runner.card.removed = True
     board.advance(1)
-    assert list(flashes(board, 3)[:6]) == pytest.approx([0.2] * 6, abs=0.01)
+    assert list(flashes(board, 4)[:6]) == pytest.approx([0.25] * 6, abs=0.01)
 
 
 @pytest.mark.parametrize("model", ["pico", "pico2", "esp32"])

@@ -34,9 +34,10 @@ _fill(_TABLE)
 def _append_crc(block: ptr8, table: ptr32, size: int) -> object:
     # The result of binascii.crc32 does not fit a small integer, so it would allocate. Words here are signed.
     crc = -1
+    low_bytes = 0xFFFFFF
     at = 0
     while at < size:
-        crc = table[(crc ^ block[at]) & 0xFF] ^ (crc >> 8 & 0xFFFFFF)
+        crc = table[(block[at] ^ crc) & 0xFF] ^ (crc >> 8 & low_bytes)
         at += 1
     for place in range(4):
         block[size + place] = (crc >> (place << 3) & 0xFF) ^ 0xFF

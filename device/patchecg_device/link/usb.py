@@ -15,7 +15,7 @@ if TYPE_CHECKING:
 
     from viper import ptr8
 
-_OUTBOX_BYTES = const(3072)
+_OUTBOX_BYTES = const(1280)  # more than the longest block but DATA
 _BURST_BYTES = const(32)  # under 3 ms on a UART, during which a timer's callback must wait
 _STALLED_MS = const(250)
 
@@ -50,7 +50,6 @@ class Usb:
         self._readable, self._writable, self._either = _poller(reading), _poller(writing), _poller(reading, writing)
         self._outbox = bytearray(_OUTBOX_BYTES)
         self._head = self._tail = 0
-        self._bursting = False
         self._muted = False
         self._byte = bytearray(1)
         self._line = bytearray(LONGEST_LINE)
@@ -64,14 +63,14 @@ class Usb:
             self._tail += size
 
     def send_awaited(self, block: bytearray) -> None:
-        """Send a long answer in bursts. The host is reading, since it has just asked for it."""
-        self.send(block, len(block))
-        self._bursting = True
+        """Write a long answer at once. The host is reading, since it has just asked for it."""
+        self.flush()
+        self._burst(block, 0, len(block))
 
     def flush(self) -> None:
         """Write all that is queued, at the risk of one stalled write."""
-        self._bursting = True
-        self._pump()
+        self._burst(self._outbox, self._head, self._tail)
+        self._head = self._tail = 0
 
     def wait(self, ms: int) -> None:
         """Write what can be written, then sleep until there is more to do, for at most ``ms``."""
@@ -101,32 +100,23 @@ class Usb:
 
     def _pump(self) -> bool:
         """Write what the port will take. Return whether anything is left."""
-        if self._polls and not self._bursting:
-            self._trickle()
-        else:
-            self._burst()
-        if self._head == self._tail:
-            self._head = self._tail = 0
-            self._bursting = False
-        return self._tail > 0
-
-    def _trickle(self) -> None:
-        head, tail, outbox, out, writable = self._head, self._tail, self._outbox, self._out, self._writable
-        while head < tail:
-            for _event in writable.ipoll(0):
-                out.write(outbox, head, 1)
+        if not self._polls:
+            self.flush()
+        head = self._head
+        while head < self._tail:
+            for _event in self._writable.ipoll(0):
+                self._out.write(self._outbox, head, 1)
                 head += 1
                 break
             else:
-                break
-        self._head = head
+                self._head = head
+                return True
+        self._head = self._tail = 0
+        return False
 
-    def _burst(self) -> None:
-        while self._head < self._tail:
-            size = min(self._tail - self._head, _BURST_BYTES)
+    def _burst(self, data: bytearray, at: int, stop: int) -> None:
+        while at < stop and not self._muted:
+            size = min(stop - at, _BURST_BYTES)
             then = ticks_ms()
-            written = self._out.write(self._outbox, self._head, size)
-            self._head += size
-            if written != size or ticks_diff(ticks_ms(), then) >= _STALLED_MS:
-                self._muted = True
-                self._head = self._tail
+            self._muted = self._out.write(data, at, size) != size or ticks_diff(ticks_ms(), then) >= _STALLED_MS
+            at += size

@@ -131,7 +131,7 @@ class Runner:
             **self.hardware.modules,
             "select": console.pop("select"),
             "sys": SimpleNamespace(
-                implementation=SimpleNamespace(_machine=name), print_exception=self._note, **console
+                implementation=SimpleNamespace(_machine=name), modules={}, print_exception=self._note, **console
             ),
             "os": SimpleNamespace(urandom=self._random.randbytes, uname=lambda: uname, **files.os()),
             "vfs": files.vfs(),

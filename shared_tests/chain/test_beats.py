@@ -115,6 +115,19 @@ def test_missing_runs_hold_no_beats_and_spare_the_rest():
     assert_finds(ecg, FS, true[~np.isnan(ecg[true])])
 
 
+def test_a_beat_whose_peak_sample_is_missing_is_found_beside_it():
+    patient = Patient()
+    patient.ecg[patient.beats[::3]] = np.nan
+    assert_finds(patient.ecg, FS, patient.beats)
+
+
+@pytest.mark.parametrize("silence", [np.nan, 0.0, 0.004 * WHITE], ids=["missing", "flat", "quiet"])
+def test_a_few_seconds_of_ecg_amid_minutes_of_silence_are_found(silence):
+    patient, x = Patient(seconds=6), np.zeros(len(TIME_S)) + silence
+    x[60 * FS : 66 * FS] = patient.ecg
+    assert_finds(x, FS, patient.beats + 60 * FS)
+
+
 def test_blocks_lose_and_double_no_beat(monkeypatch):
     patient = Patient(seconds=120, fs=130.16, heart_rate_bpm=180)
     monkeypatch.setattr(beats_module, "_BLOCK_S", 3.1)

@@ -26,7 +26,7 @@ WEIGHTS_FILE = "beat_weights.npz"
 
 _HIGH_PASS = signal.butter(2, 1.0, "high", fs=RATE_HZ, output="sos")
 _LOW_PASS = signal.firwin(37, 38, fs=RATE_HZ, window=("kaiser", 7.0))  # 70 dB down from 46 Hz: hum is gone
-_NEAR_S, _FAR_S = 31, 121
+_HERE_S, _NEAR_S, _FAR_S = 5, 31, 121
 _LEAST_SHARE = 0.25
 
 
@@ -41,13 +41,15 @@ def normalise(band: Signal) -> Array:
 
     The scale is a running median, which follows a step in height at once and holds through a pause. In a long
     pause it stays above a share of the height further away, so that P waves and noise are not blown up.
+    Nor are a few seconds of ECG amid minutes of silence.
     """
     second = round(RATE_HZ)
     slope = np.abs(band - ndimage.uniform_filter1d(band, 13))
     tallest = ndimage.maximum_filter1d(np.maximum.reduceat(slope, np.arange(0, len(band), second)), 2)
     near = ndimage.median_filter(tallest, min(_NEAR_S, len(tallest)), mode="reflect")
     far = ndimage.percentile_filter(tallest, 80, min(_FAR_S, len(tallest)), mode="reflect")
-    scale = np.maximum(np.maximum(near, _LEAST_SHARE * far), 1e-100)
+    here = ndimage.median_filter(tallest, min(_HERE_S, len(tallest)), mode="reflect")
+    scale = np.maximum(near, _LEAST_SHARE * np.maximum(far, here)) + 1e-6 * tallest.max() + 1e-100
     scale = np.interp(np.arange(len(band)), second * np.arange(len(scale)), scale)
     return (2 * np.arcsinh(band / (2 * scale))).astype(np.float32)
 

@@ -60,15 +60,13 @@ def find_beats(
     """Find the candidates. If ``x`` has been processed, ``recorded`` is what the converter gave."""
     parts = [Detection.empty()]
     for start, stop, seen in blocks(len(x), _BLOCK_S * fs, _MARGIN_S * fs):
-        at, probability = _in_block(
-            x[seen], fs, _step((x if recorded is None else recorded)[seen]), weights or network.fitted_weights()
-        )
+        step = _step((x if recorded is None else recorded)[seen])
+        at, probability = _in_block(x[seen], fs, step, weights or network.fitted_weights())
         at += seen.start
         slack = _REFRACTORY_S / 2 * fs  # two blocks may place a beat on either side of their border
         parts.append(Detection(at, probability).keep((at >= start - slack) & (at < stop + slack)))
     found = Detection(*map(np.concatenate, zip(*parts, strict=True)))
-    found = found.keep(~np.isnan(x[found.candidates]))
-    found = _thin(found, _REFRACTORY_S * fs)
+    found = _thin(_on_samples(found, x), _REFRACTORY_S * fs)
     return found.keep(_in_company(found, fs)) if len(x) > _ONE_BEAT_S * fs else found
 
 
@@ -95,6 +93,13 @@ def _step(x: Signal) -> float:
     """Return the converter's step, or the rounding error of a signal that has none. What is so small is no beat."""
     gaps = np.diff(np.unique(x[~np.isnan(x)]))
     return max(float(gaps.min()), 1e-9 * float(gaps.sum())) if len(gaps) else np.inf
+
+
+def _on_samples(found: Detection, x: Signal) -> Detection:
+    """Move a candidate whose very peak is missing to the sample beside it, and drop those deeper in a gap."""
+    near = (found.candidates[:, None] + [0, -1, 1]).clip(0, len(x) - 1)
+    known = ~np.isnan(x[near])
+    return Detection(near[np.arange(len(near)), known.argmax(axis=1)], found.probability).keep(known.any(axis=1))
 
 
 def _in_company(found: Detection, fs: float) -> Mask:

@@ -85,7 +85,7 @@ def _network(state: ptr32, table: ptr16, centred: ptr32, places: ptr32, outputs:
 
 @micropython.viper
 def _cancel(state: ptr32, signal: ptr32, outputs: ptr32, errors: ptr32, start: int) -> object:
-    """Subtract the estimate, and leave each error as a share of its limit, Q7. Range: the taps' sizes sum to 7 x 2^12."""
+    """Subtract the estimate, and leave each error as a share of its limit, Q7. Range: taps sum to 7 x 2^12."""
     noise = state[_NOISE]
     limit = (noise >> 7) + 1
     scale = (127 << 12) // limit

@@ -219,7 +219,7 @@ def describe(state: ptr32, values: object, tick: int) -> int:
 
 @micropython.viper
 def cut(state: ptr32, shapes: ptr8, slot: int, tick: int) -> int:
-    """Fill a ``slot`` with 21 second differences round the candidate's sharpest point, as bytes round 128, of length 126.
+    """Fill a ``slot`` with 21 second differences round the candidate's sharpest point, of length 126, plus 128.
 
     Return that point's place in the signal's ring. Range: values are cut to 2^12 before they are squared.
     """

@@ -13,7 +13,8 @@ if TYPE_CHECKING:
 def mark(totals: ptr32, signal: ptr32, flags: ptr8, size: int, fs: int, place: int) -> bool:
     """Mark the point within 72 ms of ``place`` whose 20 ms stand out most from the 140 ms round it.
 
-    ``totals`` is room for 0.29 s of samples. Return False if there is no signal there, or a beat in the 190 ms before. Range: 143 samples of 2^15, and a window's sum times 11.
+    ``totals`` is room for 0.29 s of samples. Return False if there is no signal there, or a beat in the 190 ms
+    before. Range: 143 samples of 2^15, and a window's sum times 11.
     """
     reach = fs * 72 // 1000
     narrow = fs // 100

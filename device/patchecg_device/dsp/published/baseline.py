@@ -13,7 +13,7 @@ if TYPE_CHECKING:
 _COUNT = const(0)
 _LONGEST_RR = const(1)
 _FIRST_STEP = const(2)  # 2 mu, Q16
-_SECOND_STEP = const(3)
+_SECOND_STEP = const(3)  # Q12
 _FIRST = const(4)  # the weights, Q12
 _SECOND = const(5)
 _SINCE = const(6)  # samples since the last beat
@@ -37,12 +37,12 @@ def _cascade(state: ptr32, signal: ptr32, flags: ptr8, start: int) -> object:
             state[_FIRST] += (error * state[_FIRST_STEP] + 8) >> 4
             error -= (state[_SECOND] + 2048) >> 12
             if 20 * since > 11 * state[_RR] and 20 * since < 15 * state[_RR]:
-                state[_SECOND] += (error * state[_SECOND_STEP] + 8) >> 4
+                state[_SECOND] += error * state[_SECOND_STEP]
         signal[i] = error
 
 
 class Baseline:
-    """The first step is the paper's, mu = 0.0036 at 250 Hz. The second is not published; ours is twice that."""
+    """The first step is the paper's, mu = 0.0036 at 250 Hz. The second is not published; ours is 0.05."""
 
     def __init__(self, signal: object, flags: bytearray, fs: int, count: int, step_nv: int, is_ecg: bool) -> None:
         self._signal = signal
@@ -50,7 +50,7 @@ class Baseline:
         self._state = state = words(_GATED + 1)
         state[_COUNT], state[_LONGEST_RR], state[_GATED] = count, 2 * fs, BEAT if is_ecg else 0
         state[_FIRST_STEP] = 472 * 250 // fs
-        state[_SECOND_STEP] = 2 * state[_FIRST_STEP]
+        state[_SECOND_STEP] = 410 * 250 // fs
 
     def run(self, newest: int, oldest: int, trusted: int) -> None:
         _cascade(self._state, self._signal, self._flags, oldest)

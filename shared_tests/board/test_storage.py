@@ -8,7 +8,7 @@ import pytest
 from board.rig import PATIENT, assert_true_samples, link_to, raw_of, stored_files
 from patchecg import BoardError, read
 from patchecg._blocks.decode import read_blocks
-from patchecg._link.stored import list_stored
+from patchecg._link.stored import describe_stored, list_stored
 from patchecg_sim import Patient
 
 NOISE = np.random.default_rng(0).normal(0, 2, 250 * 120)  # fills a small flash soon
@@ -49,6 +49,19 @@ def test_with_no_clock_the_start_is_unknown_until_a_host_gives_one(virtual_board
     unknown, dated = board.pull()
     assert unknown.start is None
     assert abs(dated.start - (board._switched_on + timedelta(seconds=11))) < timedelta(seconds=0.01)
+
+
+def test_a_listing_finds_the_start_and_the_length_of_a_recording_that_lost_its_power(virtual_board):
+    board = virtual_board(NOISE, 250)
+    board.advance(6)
+    link_to(board).port.close()
+    board.power_cut(after=14)
+    board.advance(16)
+    with link_to(board) as link:
+        described = describe_stored(link, list_stored(link)[0])
+    cut_off = board.pull()[0]
+    assert described == (cut_off.seconds, cut_off.start)
+    assert cut_off.start
 
 
 def test_when_storage_fills_nothing_old_is_lost_and_erasing_starts_it_again(virtual_board):

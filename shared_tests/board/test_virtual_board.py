@@ -97,6 +97,8 @@ def test_a_served_board_streams_pieces_and_outlives_unplugging(virtual_board):
     with Link.open(url) as link, Stream(link) as stream:
         while stream.position < 2000:
             pieces += stream.read()
+        with pytest.raises(BoardError, match="busy"):
+            Link.open(url)
         board.unplug()
         with pytest.raises(BoardError, match="unplugged"):
             for _ in range(1000):

@@ -91,6 +91,11 @@ def parse_header(block: Block) -> Header | None:
         return None
 
 
+def latest(headers: list[Header]) -> Header:
+    """Return the one of a recording's headers that knows most."""
+    return max(reversed(headers), key=lambda header: (header.start is not None, header.position))
+
+
 def date_of(date_ms: int | None) -> datetime | None:
     """Return a date that the board gives in milliseconds."""
     return None if date_ms is None else EPOCH + timedelta(milliseconds=_whole(date_ms, 0, _LAST_DATE_MS))

@@ -4,7 +4,7 @@ import warnings
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 
-from patchecg._blocks.header import Header, parse_header
+from patchecg._blocks.header import Header, latest, parse_header
 from patchecg._blocks.samples import Samples, parse_samples
 from patchecg._blocks.scan import Block
 from patchecg._errors import InputError, PatchecgWarning
@@ -104,7 +104,7 @@ def _parts(blocks: Iterable[Block]) -> list[Part]:
 
 
 def _part(headers: list[Header], blocks: list[Block]) -> Part | None:
-    header = max(reversed(headers), key=lambda header: (header.start is not None, header.position))
+    header = latest(headers)
     columns = len(header.steps)
     kept: list[Samples] = []
     for block in sorted(filter(None, (parse_samples(block, columns) for block in blocks)), key=lambda it: it.first):

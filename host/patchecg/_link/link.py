@@ -20,7 +20,7 @@ _MOST_RETRY_S = 4.0
 _PATIENCE_S = 40.0
 _GREETING_PATIENCE_S = 8.0
 _URL_GREETING_PATIENCE_S = 50.0  # an emulated board takes 20 s to start
-_NUMBERS = 1 << 29
+_FIRST_NUMBERS = range(100_000_000, 500_000_000)
 
 _PROMPT = b"\n>>> "
 _LEAVE_RAW_REPL = b"\x02"
@@ -38,13 +38,15 @@ class Link:
         self._scanner = Scanner()
         self._live: list[Block] = []
         self._heard = b""
-        self._number = secrets.randbelow(_NUMBERS)  # so that a reply meant for an earlier program fits no command
+        self._number = secrets.choice(_FIRST_NUMBERS)  # so that a reply meant for an earlier program fits no command
         self._retry_s = _LEAST_RETRY_S
         try:
             self._greet()
             self.set_clock()
-        except BaseException:
+        except BaseException as error:
             port.close()
+            if isinstance(error, Unplugged) and "://" in port.name:
+                raise BoardError(f"{port.name} hung up; it may be busy. Close the program that has it open.") from None
             raise
 
     @classmethod

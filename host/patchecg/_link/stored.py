@@ -6,13 +6,15 @@ from dataclasses import dataclass
 from datetime import datetime
 from typing import BinaryIO
 
-from patchecg._blocks.header import parse_header
+from patchecg._blocks.header import Header, latest, parse_header
 from patchecg._blocks.samples import parse_samples
-from patchecg._blocks.scan import find_blocks
+from patchecg._blocks.scan import Block, Scanner, find_blocks
 from patchecg._errors import BoardError
 from patchecg._link.link import Link
 from patchecg_device.blocks.format import HEADER, PIECE_BYTES, SAMPLES
 from patchecg_device.storage.names import is_name
+
+_SEARCHED_BYTES = 10 * PIECE_BYTES
 
 
 @dataclass(frozen=True)
@@ -48,13 +50,23 @@ def _open_name(link: Link) -> str | None:
 
 def describe_stored(link: Link, stored: Stored) -> tuple[float | None, datetime | None]:
     """Return a closed recording's length in seconds and its start, as far as its two ends tell them."""
-    offsets = sorted({0, max(stored.size - PIECE_BYTES, 0)})
-    blocks = [block for offset in offsets for block in find_blocks(link.read_file(stored.name, offset))]
-    headers = [header for block in blocks if block.kind == HEADER and (header := parse_header(block))]
+    blocks = find_blocks(link.read_file(stored.name, max(stored.size - PIECE_BYTES, 0)))
     stops = [samples.stop for block in blocks if block.kind == SAMPLES and (samples := parse_samples(block))]
+    headers = _headers(blocks)
+    scanner = Scanner()
+    # After a power cut there is no closing header, but a clock is mostly set in a recording's first minute.
+    for offset in range(0, min(stored.size, _SEARCHED_BYTES), PIECE_BYTES):
+        if any(header.end or header.start for header in headers):
+            break
+        headers += _headers(scanner.feed(link.read_file(stored.name, offset)))
     if not headers:
         return None if stored.size else 0.0, None
-    return max([headers[-1].position, *stops]) / headers[-1].fs, headers[-1].start
+    header = latest(headers)
+    return max([header.position, *stops]) / header.fs, header.start
+
+
+def _headers(blocks: list[Block]) -> list[Header]:
+    return [header for block in blocks if block.kind == HEADER and (header := parse_header(block))]
 
 
 def download(link: Link, stored: Stored, file: BinaryIO, on_progress: Callable[[int], object] = lambda _: None) -> None:

@@ -1,14 +1,14 @@
 """``patchecg simulate``: serve a virtual board, and print its port."""
 
 import argparse
-import time
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from typing import TYPE_CHECKING
 
 from patchecg import InputError
 from patchecg_tools.console import say, show, show_json
 from patchecg_tools.inputs import add_input_options, read_options
+from patchecg_tools.signals import stop_signals
 
 if TYPE_CHECKING:
     from patchecg import Recording
@@ -41,14 +41,14 @@ def run(args: argparse.Namespace) -> int:
         recording = read(args.input, **read_options(args))
     else:
         recording = Patient(seconds=120, ectopic_share=0.03, wander_mv=0.1, hum_mv=0.05, muscle_mv=0.01).recording()
-    with (_emulated if args.emulator else _virtual)(recording, args) as url, suppress(KeyboardInterrupt):
+    with (_emulated if args.emulator else _virtual)(recording, args) as url, stop_signals() as stopping:
         if args.json:
             show_json({"port": url})
         else:
             show(url)
         say(f"Try 'patchecg {'flash' if args.emulator else 'view'} --port {url}' in another terminal. Ctrl-C stops.")
-        while True:
-            time.sleep(1)
+        while not stopping.wait(0.5):  # on Windows an endless wait would not see Ctrl-C
+            pass
     return 0
 
 

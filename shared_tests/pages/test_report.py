@@ -155,7 +155,7 @@ def test_a_day_with_thousands_of_spans_stays_under_10_mb():
     spans = [Span(at_s, at_s + 1, "noisy") for at_s in range(0, 86_400, 17)]
     html = report_page(Study(Recording(channels, beats, spans)), Trace.begin(86_400), "day.edf")
     assert len(html) < 10e6
-    assert f"{len(beats):,} beats" in words_of(html.decode())
+    assert f"{len(beats)} beats" in words_of(html.decode())
 
 
 def test_an_existing_page_is_replaced_only_with_force(report, tmp_path, capsys):

@@ -5,6 +5,7 @@ from xml.etree.ElementTree import Element
 
 import numpy as np
 
+from patchecg._chain.steps import counted
 from patchecg._dsp.hrv import LEAST_INTERVALS, RATE_INTERVALS
 from patchecg._report.clock import duration
 from patchecg._report.highlights import rate_extremes
@@ -48,11 +49,11 @@ def rhythm_section(study: Study) -> Iterator[Element]:
     pause = (rhythm.pause.seconds, f"at {clock.moment(rhythm.pause.start_s)}") if rhythm.pause else none
     yield tag(
         "dl.figures",
-        _figure("Mean heart rate", study.cleaned.mean_hr_bpm(), _count(len(study.beats_s), "beat"), "bpm"),
+        _figure("Mean heart rate", study.cleaned.mean_hr_bpm(), counted(len(study.beats_s), "beat"), "bpm"),
         _figure("Slowest", *slowest, "bpm"),
         _figure("Fastest", *fastest, "bpm"),
         _figure("Longest pause", *pause, "s", digits=2),
-        _figure("NN heart rate", rhythm.nn_hr_bpm, _count(np.isfinite(rhythm.nn_s).sum(), "NN interval"), "bpm"),
+        _figure("NN heart rate", rhythm.nn_hr_bpm, counted(int(np.isfinite(rhythm.nn_s).sum()), "NN interval"), "bpm"),
         _figure("SDNN", rhythm.sdnn_ms, "", "ms", digits=1),
         _figure("RMSSD", rhythm.rmssd_ms, "", "ms", digits=1),
         _figure("pNN50", rhythm.pnn50_percent, "", "%", digits=1),
@@ -60,8 +61,8 @@ def rhythm_section(study: Study) -> Iterator[Element]:
     yield from (tag("p.alert", caution) for caution in _cautions(study))
     yield tag(
         "p.note",
-        f"The first row counts every beat in usable spans; slowest and fastest are over {RATE_INTERVALS} intervals. "
-        "The second counts only normal-to-normal (NN) intervals, whose beats are on time and of the prevailing "
+        f"The first four figures count all usable beats; slowest and fastest are over {RATE_INTERVALS} intervals. "
+        "The others count only normal-to-normal (NN) intervals, whose beats are on time and of the prevailing "
         "shape. A program made these choices, and nobody has checked them: read the strips.",
         " Variability is usually compared over five minutes or more." * (study.cleaned.seconds < _STANDARD_S - 1),
     )
@@ -75,7 +76,7 @@ def span_table(study: Study) -> Element:
         lengths = np.diff(runs(mask))
         if len(lengths):
             total, longest = duration(lengths.sum() / fs), duration(lengths.max() / fs)
-            rows.append((name, total, _percent(mask.mean()), f"{len(lengths):,}", longest))
+            rows.append((name, total, _percent(mask.mean()), str(len(lengths)), longest))
     return table(("Signal", "Time", "Share", "Spans", "Longest"), rows)
 
 
@@ -100,10 +101,6 @@ def _cautions(study: Study) -> Iterator[str]:
 def _figure(name: str, value: float | None, remark: str, unit: str, digits: int = 0) -> Element:
     shown = tag("dd", tag("b", "–")) if value is None else tag("dd", tag("b", f"{value:.{digits}f}"), f" {unit}")
     return tag("div", tag("dt", name), shown, tag("dd.note", remark) if remark else None)
-
-
-def _count(count: int | np.integer, noun: str) -> str:
-    return f"{count:,} {noun}" + "s" * bool(count != 1)
 
 
 def _percent(share: float) -> str:

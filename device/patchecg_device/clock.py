@@ -1,6 +1,6 @@
 """Time since start-up, which outlasts the ticks' wrap-round, and the date if the host has given it."""
 
-from time import ticks_diff, ticks_ms
+from time import ticks_diff, ticks_ms  # type: ignore[attr-defined]
 
 
 class Clock:

@@ -3,7 +3,7 @@
 import json
 import os
 from binascii import crc32
-from time import ticks_us
+from time import ticks_us  # type: ignore[attr-defined]
 
 from micropython import const
 

@@ -131,7 +131,6 @@ def _begin(s: ptr32, out: ptr8, index_at: int, at: int) -> object:
         s[place] = 0
     s[_AT] = at
     s[_ROOM] = s[_MOST_FRAMES]
-    return None
 
 
 @micropython.viper

@@ -23,7 +23,6 @@ def _fill(table: ptr32) -> object:
         for _ in range(8):
             crc = (crc >> 1 & low_bits) ^ (_POLYNOMIAL if crc & 1 else 0)
         table[byte] = crc
-    return None
 
 
 _TABLE = array("i", bytes(1024))
@@ -41,7 +40,6 @@ def _append_crc(block: ptr8, table: ptr32, size: int) -> object:
         at += 1
     for place in range(4):
         block[size + place] = (crc >> (place << 3) & 0xFF) ^ 0xFF
-    return None
 
 
 def seal(block: bytearray, kind: int, stop: int) -> int:

@@ -2,7 +2,7 @@
 
 import select
 import sys
-from time import ticks_diff, ticks_ms
+from time import ticks_diff, ticks_ms  # type: ignore[attr-defined]
 
 import micropython
 from micropython import const
@@ -24,7 +24,6 @@ _STALLED_MS = const(250)
 def _copy(target: ptr8, at: int, source: ptr8, size: int) -> object:
     for index in range(size):
         target[at + index] = source[index]
-    return None
 
 
 def _poller(*pairs: tuple) -> "Any":

@@ -82,8 +82,10 @@ class Stream:
             return self._read()
         except BoardError:
             self._open = False
-            self._take(self._link.overheard())
-            raise
+            pieces = self._take(self._link.overheard())
+            if not self.ended:
+                raise
+            return pieces
 
     def close(self) -> None:
         """Stop the stream, and take in its last blocks."""

@@ -1,14 +1,15 @@
 """The host's end of a virtual board's cable: a port in virtual time, and a socket for pyserial."""
 
 import select
-import socket
 import threading
 import time
 from datetime import datetime, timedelta
+from typing import Any
 
 from patchecg import BoardError
 from patchecg._link.ports import Unplugged
 from patchecg_sim._board.runner import Runner
+from patchecg_sim._listener import Listener
 
 _SLICE_S = 0.2
 _FAST_SLICE_S = 2.0
@@ -67,14 +68,10 @@ class Server:
     """
 
     def __init__(self, runner: Runner, lock: threading.RLock, speed: float | None, port: int) -> None:
-        try:
-            self._listener = socket.create_server(("127.0.0.1", port))
-        except (OSError, OverflowError) as error:
-            raise BoardError(f"Cannot listen on port {port} ({error}). Choose another.") from None
-        self.url = f"socket://127.0.0.1:{self._listener.getsockname()[1]}"
+        self._listener = Listener(port)
+        self.url = self._listener.url
         self._error: BoardError | None = None
         self._runner, self._lock, self._speed = runner, lock, speed
-        self._client: socket.socket | None = None
         self._unsent = bytearray()
         self._heard = b""
         self._streaming = False
@@ -117,8 +114,8 @@ class Server:
             self._unsent += line.take()
 
     def _exchange(self, wait_s: float) -> None:
-        client = self._client
-        watched = [self._listener, client] if client else [self._listener]
+        client = self._listener.client
+        watched: list[Any] = [self._listener, client] if client else [self._listener]
         readable, writable, _ = select.select(watched, [client] if client and self._unsent else [], [], wait_s)
         try:
             if client and writable:
@@ -128,8 +125,9 @@ class Server:
                 self._hang_up()
             elif client and client in readable:
                 self._receive(client.recv(_READ_BYTES))
-            elif self._listener in readable:
-                self._accept()
+            elif self._listener in readable and self._listener.accept():
+                with self._lock:
+                    self._runner.line.connect(True)
         except OSError:
             self._hang_up()
 
@@ -143,21 +141,9 @@ class Server:
         with self._lock:
             self._runner.line.send(data)
 
-    def _accept(self) -> None:
-        client = self._listener.accept()[0]
-        if self._client:
-            client.close()
-            return
-        client.setblocking(False)
-        client.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
-        self._client = client
-        with self._lock:
-            self._runner.line.connect(True)
-
     def _hang_up(self) -> None:
-        if self._client:
-            self._client.close()
-        self._client, self._streaming = None, False
+        self._listener.hang_up()
+        self._streaming = False
         self._unsent.clear()
         with self._lock:
             self._runner.line.connect(False)

@@ -75,6 +75,9 @@ IN_MILLIVOLTS = {
     "notes beside": ["time_s,note,ecg_mV", *rows('{:.3f},"sitting, calm",{:.3f}', TIMES, ECG)],
     "date apart": ["Date,Time,ECG (mV)", *rows("29/02/2024,{},{:.3f}", clock(TIMES), ECG)],
     "stated rate": ["Notch filter: 50 Hz", "Sampling rate: 250 Hz", "ECG (mV)", *rows("{:.3f}", ECG)],
+    "markdown": ["| time (s) | ECG (mV) |", "|---|---|", *rows("| {:.3f} | {} |", TIMES, ECG)],
+    "row names": ['"time" "ecg.mV"', *rows('"{}" {:.3f} {}', INDEX + 1, TIMES, ECG)],
+    "a row of counts": ["sec\tECG (mV)\t", "\t3000\t", *rows("{:g}\t{}\t", TIMES, ECG)],
     "colons in headings": ["Ch0: time (s),Ch1: ECG (mV)", *BODY],
     "stated rate and index": ["# fs=250", "sample,ECG (mV)", *rows("{},{:.3f}", INDEX, ECG)],
 }
@@ -92,6 +95,9 @@ IN_COUNTS = {
     "trailing commas": (rows("{},", COUNTS), 250),
     "one row": (",".join(map(str, COUNTS)), 250),
     "one row with spaces": ("ready\n" + " ".join(map(str, COUNTS)) + " \n", 250),
+    "one row and a footer": (",".join(map(str, COUNTS)) + "\nDone, 3000 samples\n", 250),
+    "json list": (f'{{"fs": 250, "ecg": {COUNTS.tolist()}}}', None),
+    "pandas series": ([",0", *rows("{},{}", INDEX, COUNTS)], 250),
     "python list": (str(COUNTS.tolist()), 250),
     "millis": (rows("{},{}", MS + 5000, COUNTS), None),
     "micros past a billion": (rows("{}\t{}", MS * 1000 + 1_500_000_000, COUNTS), None),
@@ -195,6 +201,14 @@ def test_a_torn_line_is_a_missing_sample(saved, torn):
     np.testing.assert_array_equal(recording.ecg, np.where(INDEX == 700, np.nan, COUNTS))
 
 
+@pytest.mark.parametrize("torn", ["ECG: 4ECG: 503", "G: 500", "ECG:", "EC", "498", "23:59:5"])
+@pytest.mark.parametrize("stamped", [False, True])
+def test_a_torn_labelled_line_is_a_missing_sample(saved, torn, stamped):
+    lines = rows("{} -> ECG: {}" if stamped else "ECG: {1}", clock(TIMES // 0.032 * 0.032), COUNTS)
+    lines[700] = lines[700].partition("ECG")[0] * ("EC" in torn) + torn
+    np.testing.assert_array_equal(read_warned(saved(lines), 250)[0].ecg, np.where(INDEX == 700, np.nan, COUNTS))
+
+
 @pytest.mark.parametrize("torn", ["00,{}", "7800", "7800,5037804,{}", "78007800,{}"])
 @pytest.mark.parametrize("row", [0, 700, len(ECG) - 1])
 def test_a_torn_time_moves_no_other_sample(saved, torn, row):
@@ -279,6 +293,8 @@ REFUSED = {
     "two stated rates": (["Sample rate: 250", "Sampling frequency: 500 Hz", *COUNTS], "250 Hz and 500 Hz.*--fs"),
     "rate against times": (["Sample rate: 500 Hz", "time_s,ecg", *BODY], "500 Hz.*250 Hz.*--fs"),
     "heart rate": (["Phone timestamp;HR [bpm]", *rows("{};62", clock(range(100)))], "not an ECG.*Hz"),
+    "heart rate with no headings": (rows("{},{}", INDEX * 1000, 60 + COUNTS % 9), "1 Hz or 1000 Hz.*--fs"),
+    "two lists": (f"[{COUNTS.tolist()}, {MS.tolist()}]", "one column for each channel"),
     "too slow": (rows("{},{}", INDEX * 100, COUNTS), "10 Hz"),
     "too slow in seconds": (rows("{:.2f},{}", INDEX / 25, COUNTS), "25 Hz"),
     "headings alone": ("time_s,ecg_mV\n", "no samples"),

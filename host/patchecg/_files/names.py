@@ -6,6 +6,7 @@ from collections.abc import Iterable
 
 from patchecg._recording import RAW_SUFFIX, Role
 
+OURS = "patchecg"  # marks the headers that we write
 _ELECTRODE = r"(fp|af|fc|ft|cp|tp|po|[fcpto])(z|10|[1-9])"
 # The first pattern found among a name's words gives its role.
 _ROLES: tuple[tuple[Role, str], ...] = (

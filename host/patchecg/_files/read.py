@@ -5,7 +5,7 @@ from pathlib import Path
 
 from patchecg._checks import as_rate
 from patchecg._errors import InputError
-from patchecg._files import npy
+from patchecg._files import limits, npy
 from patchecg._files.assemble import assemble
 from patchecg._files.contents import Contents, Track, warn
 from patchecg._files.edf.read import looks_like_edf, read_edf
@@ -15,7 +15,6 @@ from patchecg._files.units import known_unit
 from patchecg._recording import Recording
 
 _HEAD_BYTES = 4096
-_SAME_RATE = 0.005
 _CONTROL_BYTES = bytes([*range(1, 9), *range(14, 32)])
 _OTHER_FORMATS = {
     b"PK\x03\x04": "a zip archive or a workbook. Unpack it, or save the sheet as CSV",
@@ -63,7 +62,7 @@ def read(path: PathLike, fs: float | None = None, *, channel: str | None = None,
     try:
         contents = _read_contents(file, rate, channel)
         recording = assemble(contents, channel, given_unit)
-        if rate and abs(recording.fs / rate - 1) > _SAME_RATE:
+        if rate and abs(recording.fs / rate - 1) > limits.SAME_RATE:
             raise InputError(f"It states a rate of {recording.fs:g} Hz, not {rate:g} Hz. Leave --fs out.")
     except InputError as error:
         raise InputError(f"{file}: {error}") from None

@@ -4,6 +4,8 @@ import re
 from collections.abc import Mapping, Sequence
 from datetime import datetime
 
+from patchecg._files.names import OURS
+
 BLOCK_BYTES = 256  # of the main header, and of each signal's
 MAGIC = {2: b"0       ", 3: b"\xffBIOSEMI"}  # by the bytes in a sample
 FAMILY = {2: "EDF", 3: "BDF"}
@@ -33,7 +35,7 @@ SIGNAL_FIELDS = {
     "reserved": 32,
 }
 
-EQUIPMENT = "patchecg"  # marks our files, whose transducer field is "patchecg ROLE RATE FULL%20NAME"
+# Our files name us as the equipment, and their transducer field is "patchecg ROLE RATE FULL%20NAME".
 BEAT = "R"
 MISSING = "missing"
 PADDING = "padding"
@@ -68,7 +70,7 @@ def decode_fields(widths: Mapping[str, int], data: bytes, count: int) -> list[di
 def encode_start(start: datetime | None) -> dict[str, str]:
     date = f"{start.day:02}-{MONTHS[start.month - 1]}-{start.year}" if start else "X"
     start = start or UNKNOWN_START
-    return {"recording": f"Startdate {date} X X {EQUIPMENT}", "date": f"{start:%d.%m.%y}", "time": f"{start:%H.%M.%S}"}
+    return {"recording": f"Startdate {date} X X {OURS}", "date": f"{start:%d.%m.%y}", "time": f"{start:%H.%M.%S}"}
 
 
 def decode_start(main: Mapping[str, str]) -> datetime | None:

@@ -17,6 +17,7 @@ from patchecg._errors import InputError
 from patchecg._files import limits
 from patchecg._files.contents import Contents, Track, plural
 from patchecg._files.edf import header
+from patchecg._files.names import OURS
 from patchecg._recording import Role, Span, SpanKind
 
 _BYTES_AT_A_TIME = 1 << 21
@@ -54,7 +55,7 @@ def read_edf(path: Path) -> Contents:
     contents = Contents([])
     with path.open("rb") as file:
         layout = _read_layout(file, path.stat().st_size, contents.doubts)
-        ours = layout.main["recording"].endswith(f" {header.EQUIPMENT}")
+        ours = layout.main["recording"].endswith(f" {OURS}")
         noted = [index for index, signal in enumerate(layout.signals) if signal["label"][1:] == "DF Annotations"]
         onsets, notes = _read_notes(file, layout, noted, ours)
         starts_s = _record_starts(layout, onsets, contents)
@@ -203,7 +204,7 @@ def _restore(
     labelled = {layout.signals[index]["label"]: track for index, track in tracks.items()}
     file_fs = {track: track.fs for track in tracks.values()}
     for index, track in tracks.items():
-        about = re.fullmatch(rf"{header.EQUIPMENT} (\w+) (\S+) ?(.*)", layout.signals[index]["transducer"])
+        about = re.fullmatch(rf"{OURS} (\w+) (\S+) ?(.*)", layout.signals[index]["transducer"])
         if about and about[1] in get_args(Role):
             track.role, track.name = cast(Role, about[1]), unquote(about[3]) or track.name
             track.fs = _number(about[2]) if abs(_number(about[2]) / track.fs - 1) < 1e-2 else track.fs

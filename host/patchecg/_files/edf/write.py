@@ -14,7 +14,7 @@ import numpy as np
 from patchecg._files.contents import warn
 from patchecg._files.edf import header
 from patchecg._files.edf.layout import Records, number, physical_range, plan_records, plan_scale
-from patchecg._files.names import distinct, plain_ascii
+from patchecg._files.names import OURS, distinct, plain_ascii
 from patchecg._files.output import atomic_path
 from patchecg._files.quantise import BLOCK, Extent, Scale, frames, little_endian, rounding_note
 from patchecg._recording import RAW_SUFFIX, Channel, Recording
@@ -85,7 +85,7 @@ def _header(
     signals: list[dict[str, object]] = []
     for channel, scale, samples, label in zip(recording.channels, scales, records.samples, labels, strict=True):
         low, high = physical_range(scale)
-        about = f"{header.EQUIPMENT} {channel.role} {channel.fs!r}"
+        about = f"{OURS} {channel.role} {channel.fs!r}"
         named = f"{about} {quote(channel.name, safe=' ()[]/,:=+*@', errors='replace')}"
         fits = label != channel.name and len(named) <= header.SIGNAL_FIELDS["transducer"]
         signals.append(

@@ -133,6 +133,9 @@ def read_column(grid: Grid, index: int, style: Style) -> tuple[Signal, NDArray[n
 def _parse(shape: bytes, style: Style) -> tuple[Kind, re.Match[bytes] | None]:
     """Return what a cell of this shape is in a column of this style, and its parts if it has a value."""
     kind = kind_of(shape)
+    label = shape_of(style.prefix)
+    if kind == Kind.WORDS and label and (bare(shape).startswith(label) or label.startswith(bare(shape))):
+        return Kind.BROKEN, None  # a torn line with the column's label
     if kind not in (Kind.NUMBER, Kind.CLOCK):
         return kind, None
     found = (_NUMBER if kind == Kind.NUMBER else _CLOCK).fullmatch(shape)
@@ -140,9 +143,9 @@ def _parse(shape: bytes, style: Style) -> tuple[Kind, re.Match[bytes] | None]:
         return kind, found
     if found and kind == style.kind:
         affixes = (found["prefix"], found["suffix"] or b"")
-        if affixes == (shape_of(style.prefix), style.suffix) and _decimals(found["digits"], style) is not None:
+        if affixes == (label, style.suffix) and _decimals(found["digits"], style) is not None:
             return kind, found
-        if affixes[0] != shape_of(style.prefix) and not style.prefix.endswith(affixes[0]) and affixes[0][:1].isalpha():
+        if affixes[0][:1].isalpha() and not label.endswith(affixes[0]):
             return Kind.WORDS, None
     return Kind.WORDS if re.search(rb"[A-Za-z]{3}", shape) and not style.prefix else Kind.BROKEN, None
 

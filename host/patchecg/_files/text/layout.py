@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 
 from patchecg._errors import InputError
 from patchecg._files import limits
-from patchecg._files.names import role_named, words
+from patchecg._files.names import OURS, role_named, words
 from patchecg._files.text.cells import Kind, Style, bare, kind_of, number_parts
 from patchecg._files.text.fields import Splitter
 from patchecg._files.text.headings import Heading, parse_heading
@@ -22,6 +22,7 @@ _CONTROL = re.compile(rb"[\x01-\x08\x0e-\x1a]")
 _ONLY_NUMBERS = re.compile(rb"[^A-Za-z\d]*\d[^A-Za-z]*")
 _RUNS, _RUN_LINES = 5, 120
 _MAX_PREAMBLE_LINES = 5000
+_SPARE_COLUMNS = 16  # for times, counters and flags
 _VALUES = (Kind.NUMBER, Kind.CLOCK)
 _Rows = list[list[bytes]]
 
@@ -68,11 +69,7 @@ def find_layout(head: bytes, channel: str | None) -> Layout | None:
         return None
     counts = Counter(map(len, rows))
     usual = [count for count, times in counts.items() if times >= min(0.1 * len(rows), counts.most_common(1)[0][1])]
-    if max(usual) > limits.MAX_COLUMNS:
-        raise InputError(
-            f"Its rows have {max(usual)} values, and the limit is {limits.MAX_CHANNELS} channels. "
-            "Export it with one column for each channel."
-        )
+    _check_width(max(usual), limits.MAX_COLUMNS)
     rows = [row for row in rows if len(row) in usual]
     doubts: list[str] = []
     styles, filled = _styles(rows, splitter, channel, doubts)
@@ -81,6 +78,8 @@ def find_layout(head: bytes, channel: str | None) -> Layout | None:
     if first is None:
         return None
     preamble = read_preamble(lines[:first], splitter, max(filled) + 1, ARROW in lines[first])
+    if not any(heading.text.lower().startswith(f"{OURS} ") for heading in preamble.headings[-1:]):
+        _check_width(len(filled), limits.MAX_CHANNELS + _SPARE_COLUMNS)
     if splitter.separator == b"," and _commas_are_decimal(rows, preamble):
         raise InputError(
             "Its commas seem to be both decimal marks and separators. Export it with semicolons or decimal points."
@@ -91,6 +90,14 @@ def find_layout(head: bytes, channel: str | None) -> Layout | None:
     styles |= {index: Style(decimal=styles[min(filled)].decimal) for index in range(max(usual), named)}
     most = limits.MAX_COLUMNS if named > max(usual) else max(usual)
     return Layout(splitter, styles, filled, first, min(*usual, max(filled) + 1), most, preamble, tuple(doubts))
+
+
+def _check_width(columns: int, most: int) -> None:
+    if columns > most:
+        raise InputError(
+            f"Its rows have {columns} values, and the limit is {limits.MAX_CHANNELS} channels. "
+            "Export it with one column for each channel."
+        )
 
 
 def _sample(lines: list[bytes]) -> list[bytes]:
@@ -238,6 +245,8 @@ def _first_row(top: _Rows, styles: dict[int, Style]) -> int | None:
         blanks = [kind in (Kind.EMPTY, Kind.MISSING, Kind.LEAD_OFF) for kind in kinds]
         sound = any(fitting) and (under_headings or all(map(max, fitting, blanks)))
         lone = len(styles) == 1 and kinds[0] == Kind.MISSING and row[0].strip(b"-")[:1] not in (b"", b"#")
+        if not found and len(styles) > 1 and kinds[0] == Kind.EMPTY and b"".join(row).isdigit():
+            continue  # under an unnamed first column, pandas numbers the others and BIOPAC counts their samples
         if sound or lone or kind_of(row[-1]) == Kind.LEAD_OFF:
             found.append(number)
         elif len(found) < 3 and len(row) > max(styles) and not any(fitting):

@@ -11,13 +11,13 @@ import numpy as np
 
 from patchecg._checks import Signal
 from patchecg._files.contents import Contents, Track
-from patchecg._files.names import distinct, one_line
+from patchecg._files.names import OURS, distinct, one_line
 from patchecg._files.text.table import Table
 from patchecg._recording import Channel, Recording, Role, SpanKind, spans_of
 
 _ROWS_AT_A_TIME = 20_000
 _TIME, _BEAT = "time_s", "beat"
-_ABOUT = re.compile(r"patchecg check=(\w{8}) start=(\S+) channels=(.+)", re.I)
+_ABOUT = re.compile(rf"{OURS} check=(\w{{8}}) start=(\S+) channels=(.+)", re.I)
 # A spreadsheet runs a cell that starts with one of these signs, and in some countries a semicolon starts a cell.
 _FORMULA = r"(?=['\"\s]*[-=+@＝＋－＠])"
 
@@ -41,7 +41,7 @@ def write_csv(recording: Recording, file: TextIO) -> None:
     headings = [re.sub(rf"(^|;){_FORMULA}", r"\1'", heading) for heading in headings]
     start = recording.start.replace(tzinfo=None).isoformat() if recording.start else "unknown"
     kinds = " ".join(f"{channel.role}@{channel.fs!r}" for channel in recording.channels)
-    about = f"patchecg check={_check(headings)} start={start} channels={kinds}"
+    about = f"{OURS} check={_check(headings)} start={start} channels={kinds}"
     csv.writer(file, lineterminator="\n").writerow([*headings, about])
     file.writelines(_lines(columns, ",".join(formats) + ",\n"))
 

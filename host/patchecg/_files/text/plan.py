@@ -6,9 +6,11 @@ from datetime import datetime
 import numpy as np
 
 from patchecg._errors import InputError
+from patchecg._files import limits
 from patchecg._files.likeness import is_dead
 from patchecg._files.names import role_named, words
 from patchecg._files.text.clock import counter_step, keeps_rising, wavers
+from patchecg._files.text.headings import Heading
 from patchecg._files.text.table import Column, Table
 from patchecg._files.units import known_unit
 
@@ -28,6 +30,7 @@ class Plan:
 
 def plan_table(table: Table, channel: str | None) -> Plan:
     plan = Plan(rates=table.preamble.rates, start=table.preamble.start)
+    _pass_row_names(table)
     alone = sum(not column.is_clock for column in table.columns) == 1
     named_times = [column for column in table.columns if column.heading.is_time and not wavers(column.values)]
     for column in table.columns:
@@ -51,6 +54,7 @@ def plan_table(table: Table, channel: str | None) -> Plan:
 
 def name_signals(plan: Plan, table: Table, channel: str | None) -> None:
     """Leave out the columns that are no signals, and give the others a name and any unit that the file states."""
+    limits.check_channels(sum(not np.isnan(column.values).all() for column in plan.signals))
     wanted = [
         column
         for column in plan.signals
@@ -70,6 +74,15 @@ def name_signals(plan: Plan, table: Table, channel: str | None) -> None:
         unit = heading.unit or (table.preamble.unit if role not in ("other", "reference") else "")
         column.values = np.require(column.values, requirements="W")
         column.heading = replace(heading, name=name or f"column {column.number}", unit=unit)
+
+
+def _pass_row_names(table: Table) -> None:
+    """R numbers the rows in a first column that has no heading, so the headings belong one column further on."""
+    first, headings = table.columns[0], table.preamble.headings
+    one_short = 1 < len(headings) == len(table.columns) - 1 == table.columns[-1].number - 1
+    if one_short and not (headings[0].is_counter or headings[0].unit) and first.values[:3].tolist() == [1, 2, 3]:
+        for column, heading in zip(table.columns, (Heading(), *headings), strict=True):
+            column.heading = heading
 
 
 def _is_channel_name(name: str) -> bool:

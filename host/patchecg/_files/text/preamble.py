@@ -27,7 +27,7 @@ _NOT_A_RATE = re.compile(r"filt|notch|mains|line|power|pass|cut|band|cpu|clock|c
 _WATCH = re.compile(r"watch\d+\W\d", re.I)
 _WATCH_RATE = re.compile(r"(?<![\d.])(5[01]\d(?:[.,]\d+)?)()\s*[^\W\d]")
 _MOMENT = re.compile(r"(\d{4})[-/](\d\d)[-/](\d\d)[T ](\d\d):(\d\d):(\d\d)(?:\.(\d{1,6}))?( ?[-+]\d\d:?\d\d)?", re.I)
-_START_KEY = re.compile(r"start|record|begin|aufzeichnung|aufnahme", re.I)
+_START_KEY = re.compile(r"start|record|begin|creat|aufzeichnung|aufnahme", re.I)
 _PERSONAL = re.compile(r"\W*(name|nom|nombre|nome|naam|patient|subject|\w*\W*(of )?birth|dob|geburt)", re.I)
 _COMMENT = "#%/ \t"
 
@@ -45,7 +45,7 @@ class Preamble:
 def read_preamble(raw_lines: list[bytes], splitter: Splitter, width: int, stamped: bool) -> Preamble:
     """``width`` is the number of cells that the table's rows fill; if ``stamped``, a serial monitor added the first."""
     text = decode(b"\n".join(line.rpartition(ARROW)[2] for line in raw_lines))
-    lines = [line for line in text.split("\n") if line.strip(" \t,;|\"'`")]
+    lines = [line for line in text.split("\n") if line.strip(" \t,;|\"'`-=:")]
     headings = _headings(lines, splitter, width - stamped)
     notes = [line[:300] for line in lines]
     watch = any(map(_WATCH.search, notes))

@@ -31,7 +31,6 @@ def read_text(path: Path, fs: float | None, channel: str | None) -> Contents | N
     plan = plan_table(table, channel)
     apply_vendor(table, plan)
     name_signals(plan, table, channel)
-    limits.check_channels(len(plan.signals))
     _check_not_heart_rate(plan, channel)
     doubts = table.doubts
     if table.blank_line and not plan.times and not plan.counter:

@@ -26,6 +26,7 @@ _PLAIN_BYTES = {fancy.encode(): plain.encode() for fancy, plain in _PLAIN.items(
 _FANCY = re.compile(b"|".join(_PLAIN_BYTES).replace("\u2013".encode(), "\u2013(?=\\d)".encode()))  # else it is a dash
 _COLOUR = re.compile(rb"\x1b\[[\d;]*m")
 _ESP_IDF_STAMP = re.compile(rb"(?m)^I \((\d+)\) ")  # "I (5120) ecg: 499"
+_FOOTER_NUMBERS = 20
 _CODE_PAGES = ("cp1252", "cp1251", "cp932", "gbk", "cp949", "cp950")
 _TELLING = re.compile("[µμ]V|мк?В|ЭКГ|Время|Гц|герц|心[電电]|時[間刻]|时间|심전도|시간|ヘルツ|赫[兹茲]|헤르츠")
 
@@ -96,24 +97,28 @@ def _unrolled(first: bytes, pieces: Iterator[bytes]) -> Iterator[bytes]:
     counts = [len(re.findall(rb"\d[\d.]*(?:[eE][-+]?\d+)?", line[:20_000])) for line in lines[:200]]
     row = max(range(len(counts)), key=counts.__getitem__)
     numeric = [index for index, line in enumerate(lines[:200]) if re.fullmatch(rb"[-+\d.,;\s\"]*\d\W*", line[:99])]
-    alone = len(lines) <= 200 and set(numeric) <= {row} and not any(counts[row + 1 :])
+    alone = len(lines) <= 200 and set(numeric) <= {row} and sum(counts[row + 1 :]) < _FOOTER_NUMBERS
     wordy = len(re.findall(rb"[A-DF-Za-df-z]{2,}", re.sub(rb"(?i)nan", b"", lines[row][:20_000]))) > counts[row] / 4
-    if not alone or wordy or counts[row] < 20:
+    if not alone or wordy or counts[row] < _FOOTER_NUMBERS:
         yield from itertools.chain([first], pieces)
         return
     marks = [mark for mark in (b"\t", b";", b", ") if mark in lines[row]]
     separator = marks[0][:1] if marks else b" " if lines[row].count(b" ") > counts[row] / 4 else b","
+    if opening := re.match(rb"([^\[]{0,200})\[+", lines[row]):  # a list, perhaps after its name
+        lines[row : row + 1] = opening[1], lines[row][opening.end() :]
+        row += 1
     yield b"".join(line + b"\n" for line in lines[:row])
     yield from _as_column(itertools.chain([b"\n".join(lines[row:])], pieces), separator)
 
 
 def _as_column(pieces: Iterator[bytes], separator: bytes) -> Iterator[bytes]:
-    table = bytes.maketrans(separator + b"[]", b"\n  ")
-    ended, quotes = False, 0
+    table = bytes.maketrans(separator + b"]}", b"\n  ")
+    ended, quotes, later = False, 0, 0
     for piece in pieces:
         values, newline, after = (b"", b"\n", piece) if ended else piece.partition(b"\n")
         ended = bool(newline)
-        if re.search(rb"\d", after):
+        later += len(re.findall(rb"\d+", after))
+        if later > 2 * _FOOTER_NUMBERS or b"[" in values:
             raise InputError("It has several long rows. Export it with one column for each channel.")
         parts = values.split(b'"')
         parts[quotes % 2 :: 2] = [part.translate(table) for part in parts[quotes % 2 :: 2]]

@@ -80,8 +80,8 @@ class _Lines:
         blank = (numbers == Kind.EMPTY).all(axis=0) & ~message & ~lead_off
         if layout.most == 1:  # pandas writes a lone missing value as two quotes
             blank &= grid.data[grid.column(0)[0]] != ord('"')
-        elif ord(ARROW) not in grid.data:
-            blank &= (filled == Kind.EMPTY).all(axis=0)
+        else:
+            blank &= (filled == Kind.EMPTY).all(axis=0) | (grid.data[grid.stops[grid.firsts]] == ord(ARROW))
         torn = (grid.counts < layout.fewest) | (grid.column(layout.most)[1] > 0)
         torn &= ~message & ~blank & ~lead_off
         unreadable = (filled >= Kind.WORDS).any(axis=0) | (numbers == Kind.BROKEN).any(axis=0)

@@ -10,15 +10,16 @@ from patchecg._checks import Indices, Signal
 from patchecg._errors import InputError
 from patchecg._files import limits
 from patchecg._files.contents import plural
+from patchecg._files.likeness import ecg_likeness, is_dead
 from patchecg._files.text.clock import Timing, counted_losses, counter_step, fit_times, rising_share
 from patchecg._files.text.plan import Plan
 from patchecg._files.text.table import Column
+from patchecg._files.units import known_unit
 
 _UNITS_S = (1.0, 1e-3, 1e-6, 1e-9)
-_LIKELY_HZ = (limits.MIN_ECG_HZ, 4200.0)  # less than a thousandfold, so at most one unit of time fits
+_FASTEST_GUESS_HZ = 4200.0  # less than a thousand times the lowest rate, so at most one unit of time fits
 _UNIX_S = (1e9, 2.2e9)  # the years 2001 to 2039
 _DATED_S = (5e8, 4e9)
-_AGREEING = 0.02
 _UNEVEN, _TOO_UNEVEN = 0.02, 0.15
 _COUNTER_REACH_S = 1.0  # a longer gap may have taken the counter all the way round
 
@@ -39,7 +40,7 @@ def find_timeline(plan: Plan, fs: float | None, doubts: list[str]) -> Timeline:
         raise InputError(f"It states the rates {' and '.join(f'{rate:g} Hz' for rate in plan.rates)}. Give --fs HZ.")
     stated = plan.rates[0] if len(plan.rates) == 1 else None
     start = plan.start or next(filter(None, map(_start_of, plan.times)), None)
-    timing, measured = _best_timing(plan.times, fs or stated)
+    timing, measured = _best_timing(plan, fs or stated)
     rate = _settle_rate(plan, fs, stated, measured, doubts)
     none = np.empty(0, np.int64)
     rows, lost, restarts = (timing.rows, timing.lost, timing.restarts) if timing else (none, np.empty(0), none)
@@ -78,14 +79,14 @@ def _add_long_gaps(
     return np.array(ordered, np.int64), np.array([losses[row] for row in ordered])
 
 
-def _best_timing(columns: list[Column], expected_hz: float | None) -> tuple[Timing | None, float | None]:
+def _best_timing(plan: Plan, expected_hz: float | None) -> tuple[Timing | None, float | None]:
     """Return the timing and the rate from the column whose times repeat least; a device's own clock wins a tie."""
-    for column in sorted(columns, key=lambda column: (-round(rising_share(column.values)[0], 2), column.is_clock)):
+    for column in sorted(plan.times, key=lambda column: (-round(rising_share(column.values)[0], 2), column.is_clock)):
         rises, falls = rising_share(column.values)
         if falls > max(0.5, 10 * rises):
             raise InputError("Its times run backwards. Sort the rows from the earliest to the latest.")
         if timing := fit_times(column.values, column.is_clock):
-            unit_s = 1.0 if column.is_clock else column.heading.unit_s or _guess_unit(timing, expected_hz)
+            unit_s = 1.0 if column.is_clock else column.heading.unit_s or _guess_unit(timing, expected_hz, plan)
             if 0 < timing.period * unit_s < math.inf:
                 return timing, _plainest(1 / (timing.period * unit_s), timing.precision)
     return None, None
@@ -95,14 +96,29 @@ def _unix_unit(value: float) -> float | None:
     return next((unit for unit in _UNITS_S if _UNIX_S[0] < value * unit < _UNIX_S[1]), None)
 
 
-def _guess_unit(timing: Timing, expected_hz: float | None) -> float:
+def _guess_unit(timing: Timing, expected_hz: float | None, plan: Plan) -> float:
     rates = {unit: 1 / timing.period / unit for unit in _UNITS_S}
     if expected_hz:
         return min(rates, key=lambda unit: abs(math.log(rates[unit] / expected_hz)))
     unix = _unix_unit(timing.first)
-    if unix and (unix < 1 or timing.period < 10):  # a board's count of microseconds also passes 10^9
+    if unix and timing.period * unix < 10:  # a count of microseconds since power-up passes such values too
         return unix
-    return min((unit for unit, rate in rates.items() if rate <= _LIKELY_HZ[1]), default=1.0)
+    unit = min((unit for unit, rate in rates.items() if rate <= _FASTEST_GUESS_HZ), default=1.0)
+    # Steps of 1000 are as likely to be milliseconds in a log of the heart rate as microseconds in an ECG.
+    if (
+        unit < 1e-3
+        and rates[unit] >= limits.MIN_ECG_HZ
+        and not any(_may_be_ecg(each, rates[unit]) for each in plan.signals)
+    ):
+        raise InputError(
+            f"Its times name no unit, so its rate may be {rates[unit] / 1000:.4g} Hz or {rates[unit]:.4g} Hz, "
+            "and it does not look like an ECG. If it is one, give the rate with --fs HZ."
+        )
+    return unit
+
+
+def _may_be_ecg(column: Column, fs: float) -> bool:
+    return bool(known_unit(column.heading.unit)) or is_dead(column.values) or ecg_likeness(column.values, fs) > 0
 
 
 def _plainest(rate: float, precision: float) -> float:
@@ -114,7 +130,7 @@ def _plainest(rate: float, precision: float) -> float:
 def _settle_rate(
     plan: Plan, fs: float | None, stated: float | None, measured: float | None, doubts: list[str]
 ) -> float:
-    if stated and measured and not plan.trust_rate and not fs and abs(measured / stated - 1) > _AGREEING:
+    if stated and measured and not plan.trust_rate and not fs and abs(measured / stated - 1) > limits.SAME_RATE:
         if abs(measured / stated - 1) > _TOO_UNEVEN:
             raise InputError(
                 f"It states {stated:g} Hz, but its times give {measured:g} Hz. Give the rate with --fs HZ."
@@ -122,7 +138,7 @@ def _settle_rate(
         doubts.append(f"It states {stated:g} Hz, but its times give {measured:g} Hz, which is used; --fs overrides it.")
         return measured
     found = stated or measured
-    if fs and found and abs(found / fs - 1) > _AGREEING / 4:
+    if fs and found and abs(found / fs - 1) > limits.SAME_RATE:
         doubts.append(f"The file gives a rate of {found:g} Hz, but it is read at {fs:g} Hz, as --fs says.")
     rate = fs or found
     if rate is None:
@@ -144,6 +160,8 @@ def _start_of(column: Column) -> datetime | None:
     if unit_s is None or not _DATED_S[0] < first * unit_s < _DATED_S[1]:
         return None
     steps = np.diff(column.values[:1000])
-    if not column.is_clock and (column.heading.unit_s not in (None, unit_s) or np.sum(steps * unit_s > 1) > len(steps) / 2):
+    if not column.is_clock and (
+        column.heading.unit_s not in (None, unit_s) or np.sum(steps * unit_s > 1) > len(steps) / 2
+    ):
         return None
     return datetime(1970, 1, 1) + timedelta(microseconds=round(first * unit_s * 1e6))

@@ -7,7 +7,6 @@ from pathlib import Path
 from patchecg._errors import InputError
 from patchecg._files import limits
 
-MARK = "patchecg"  # begins the comment that holds what WFDB has no field for
 _MAX_BYTES = 1 << 22
 _SIGNAL_SUFFIXES = (".dat", ".mat")
 NO_FILE = "~"

@@ -17,9 +17,9 @@ import wfdb
 from patchecg._errors import InputError
 from patchecg._files import limits
 from patchecg._files.contents import Contents, Track
-from patchecg._files.names import distinct
+from patchecg._files.names import OURS, distinct
 from patchecg._files.paths import ANNOTATION_SUFFIX
-from patchecg._files.wfdb.header import BEAT_SYMBOL, MARK, NO_FILE, check_names, header_lines
+from patchecg._files.wfdb.header import BEAT_SYMBOL, NO_FILE, check_names, header_lines
 from patchecg._recording import Role, Span, SpanKind, spans_of
 
 _FRAMES_AT_A_TIME = 1 << 20
@@ -50,8 +50,8 @@ def read_wfdb(header: Path, fs: float | None) -> Contents:
         if head.base_date and head.base_time is not None:
             contents.start = datetime.combine(head.base_date, head.base_time)
         for comment in comments:
-            if comment.startswith(f"{MARK} {{"):
-                _restore(header, json.loads(comment.removeprefix(MARK)), contents)
+            if comment.startswith(f"{OURS} {{"):
+                _restore(header, json.loads(comment.removeprefix(OURS)), contents)
     return contents
 
 
@@ -59,8 +59,8 @@ def read_wfdb(header: Path, fs: float | None) -> Contents:
 def _explained() -> Iterator[None]:
     """The library meets a damaged record with any kind of exception, plain Exception among them."""
     try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")
+        with warnings.catch_warnings(), np.errstate(all="ignore"):
+            warnings.simplefilter("ignore", DeprecationWarning)
             yield
     except (InputError, MemoryError, PermissionError):
         raise

@@ -16,11 +16,11 @@ import wfdb
 
 from patchecg._errors import OutputError
 from patchecg._files.contents import warn
-from patchecg._files.names import distinct, plain_ascii
+from patchecg._files.names import OURS, distinct, plain_ascii
 from patchecg._files.output import atomic_path
 from patchecg._files.paths import files_written, wfdb_name
 from patchecg._files.quantise import BLOCK, Extent, Scale, frames, little_endian, rounding_note
-from patchecg._files.wfdb.header import BEAT_SYMBOL, MARK
+from patchecg._files.wfdb.header import BEAT_SYMBOL
 from patchecg._recording import Channel, Recording
 
 _MAX_PER_FRAME = 100_000
@@ -137,7 +137,7 @@ def _signal_lines(
 def _about(recording: Recording, annotations: bytes) -> str:
     """Return the comment that keeps roles, full names and true lengths, and that vouches for the annotations."""
     channels = [[each.name, each.unit, each.role, each.fs, len(each.samples)] for each in recording.channels]
-    return f"# {MARK} {json.dumps({'channels': channels, 'annotations_crc32': zlib.crc32(annotations)})}"
+    return f"# {OURS} {json.dumps({'channels': channels, 'annotations_crc32': zlib.crc32(annotations)})}"
 
 
 def _annotations(recording: Recording, per_frame: int) -> bytes:

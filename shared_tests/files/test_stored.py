@@ -1,0 +1,22 @@
+"""Files that an earlier release wrote must open in every later one. Never write these again; add new ones."""
+
+from datetime import datetime
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import patchecg
+from files.samples import marks
+
+
+@pytest.mark.parametrize("name", ["v1.edf", "v1.bdf", "v1.hea", "v1.csv"])
+def test_the_first_version_of_each_output_still_opens(name):
+    recording = patchecg.read(Path(__file__).parent / "stored" / name)
+    assert [(each.name, each.fs, each.unit, each.role) for each in recording.channels] == [
+        ("ECG", 512.5, "mV", "ecg"),
+        ("a channel with a long näme", 512.5, "uV", "eeg"),
+    ]
+    np.testing.assert_allclose(recording.ecg, [0, 0.25, 1, np.nan, -0.5, 0, 0.125], atol=1e-9)
+    assert (recording.beats.tolist(), recording.start) == ([2], datetime(2024, 2, 3, 4, 5, 6, 789000))
+    assert marks(recording) == [("gap", 0.006, 0.008)]

@@ -10,14 +10,9 @@ ECG = Channel("ECG", np.zeros(1000), 100)
 def test_no_interval_spans_a_gap_or_an_unusable_stretch():
     samples = np.zeros(1000)
     samples[250] = np.nan
-    spans = (
-        Span(5.2, 5.4, "noisy"),
-        Span(1.5, 1.52, "repaired"),
-        Span(7.5, 7.58, "repaired"),
-        Span(0, 10, "flat", "EEG"),
-    )
-    recording = Recording((Channel("ECG", samples, 100),), [100, 200, 300, 350, 600, 690, 850], spans)
-    np.testing.assert_array_equal(recording.rr_intervals(), [1, np.nan, 0.5, np.nan, 0.9, np.nan])
+    spans = (Span(5.2, 5.4, "noisy"), Span(0, 10, "repaired"), Span(0, 10, "flat", "EEG"))
+    recording = Recording((Channel("ECG", samples, 100),), [100, 200, 300, 350, 600, 690], spans)
+    np.testing.assert_array_equal(recording.rr_intervals(), [1, np.nan, 0.5, np.nan, 0.9])
     assert recording.summary()["mean_hr_bpm"] == 75
     assert recording.summary()["unusable_seconds"] == 0.21
 

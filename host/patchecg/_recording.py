@@ -15,7 +15,6 @@ SpanKind = Literal["gap", "lead off", "clipped", "flat", "noisy", "repaired"]
 
 RAW_SUFFIX = " raw"  # "ECG raw", with the role "raw", is the channel "ECG" before any cleaning
 UNUSABLE: tuple[SpanKind, ...] = ("gap", "lead off", "flat", "noisy")
-_HIDES_A_BEAT_S = 0.03
 
 
 @dataclass(frozen=True, eq=False)
@@ -128,20 +127,15 @@ class Recording:
     def unusable(self) -> Mask:
         """Return which samples of the main channel are missing or lie in a span that cannot be trusted."""
         mask = np.isnan(self.ecg)
-        for span in self._main_spans(UNUSABLE):
-            mask[span] = True
+        fs, names = self.fs, ("", self.main.name)
+        for span in self.spans:
+            if span.kind in UNUSABLE and span.channel in names:
+                mask[round(span.start_s * fs) : round(span.stop_s * fs)] = True
         return mask
 
     def rr_intervals(self) -> Signal:
-        """Return the seconds from each beat to the next.
-
-        An interval is NaN if it touches an unusable sample, or a repair that is long enough to have hidden a beat.
-        """
-        hidden = self.unusable()
-        for span in self._main_spans(("repaired",)):
-            if span.stop - span.start > _HIDES_A_BEAT_S * self.fs:
-                hidden[span] = True
-        starts, stops = runs(hidden).T
+        """Return the seconds from each beat to the next; NaN where an unusable sample lies on or between them."""
+        starts, stops = runs(self.unusable()).T
         begun = np.searchsorted(starts, self.beats[1:], side="right")
         ended = np.searchsorted(stops, self.beats[:-1], side="right")
         return np.where(begun > ended, np.nan, np.diff(self.beats) / self.fs)
@@ -165,8 +159,3 @@ class Recording:
             "unit": self.main.unit,
             "start": self.start.isoformat() if self.start else None,
         }
-
-    def _main_spans(self, kinds: tuple[SpanKind, ...]) -> list[slice]:
-        fs, names = self.fs, ("", self.main.name)
-        chosen = (span for span in self.spans if span.kind in kinds and span.channel in names)
-        return [slice(round(span.start_s * fs), round(span.stop_s * fs)) for span in chosen]

@@ -19,7 +19,7 @@ if TYPE_CHECKING:
     from patchecg._dsp.mains import remove_mains
     from patchecg._dsp.quality import signal_quality
     from patchecg._files.read import read
-    from patchecg._files.write import write
+    from patchecg._files.write import write, write_beats
     from patchecg._recording import Channel, Recording, Span
 else:
     __getattr__ = lazy_exports(
@@ -41,6 +41,7 @@ else:
             "remove_mains": "_dsp.mains",
             "signal_quality": "_dsp.quality",
             "write": "_files.write",
+            "write_beats": "_files.write",
         },
     )
 
@@ -67,6 +68,7 @@ __all__ = [
     "remove_mains",
     "signal_quality",
     "write",
+    "write_beats",
 ]
 
 

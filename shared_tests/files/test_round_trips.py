@@ -221,7 +221,8 @@ def test_our_csv_survives_a_spreadsheet(tmp_path):
     later = patchecg.read(tmp_path / "later.csv")
     assert (later.start - START).total_seconds() == 2
     table.iloc[:, [0, 2, 1, 3, -1]].to_csv(tmp_path / "moved.csv", index=False)
-    moved = patchecg.read(tmp_path / "moved.csv")
+    with pytest.warns(PatchecgWarning, match="beats and marks are not read"):
+        moved = patchecg.read(tmp_path / "moved.csv")
     np.testing.assert_allclose(moved.ecg, worn(250).ecg, atol=1e-9)
 
 

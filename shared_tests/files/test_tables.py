@@ -298,6 +298,7 @@ REFUSED = {
     "too slow": (rows("{},{}", INDEX * 100, COUNTS), "10 Hz"),
     "too slow in seconds": (rows("{:.2f},{}", INDEX / 25, COUNTS), "25 Hz"),
     "headings alone": ("time_s,ecg_mV\n", "no samples"),
+    "headings with digits alone": ("time_s,lead 2\n", "no samples"),
     "empty": (b"", "no samples"),
     "prose": (["Dear colleague,", "here are the recordings that we spoke of."], "no samples"),
     "times alone": (["time_s", *TIMES], "no samples"),

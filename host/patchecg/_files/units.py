@@ -8,9 +8,9 @@ MICROVOLTS = {"V": 1e6, "mV": 1e3, "uV": 1.0, "nV": 1e-3}
 
 _SPELLINGS = {
     "V": r"v|volts?|в",
-    "mV": r"mv|mill?i ?volts?|мв|毫伏",
+    "mV": r"m ?v|mill?i ?volts?|мв|毫伏",
     # A micro sign that went through the wrong code page arrives as one of the marks in this class.
-    "uV": r"(u|[âã]?[μæ\ufffd?]{1,2}|î1⁄4)v|mi[ck]ro ?(v|volts?)|мкв|微伏",
+    "uV": r"(u|[âã]?[μæ\ufffd?]{1,2}|î1⁄4) ?v|mi[ck]ro ?(v|volts?)|мкв|微伏",
     "nV": r"nv|nano ?volts?",
     COUNTS: r"counts?|adc|adu|lsb|bits?|a\.?u\.?|n\.?u\.?",
 }

@@ -65,7 +65,7 @@ def find_layout(head: bytes, channel: str | None) -> Layout | None:
     if splitter is None:
         return None
     rows = [row for row in splitter.split(b"\n".join(sample)).rows() if Kind.NUMBER in map(kind_of, row)]
-    if not rows:
+    if not rows or (len(sample) == 1 and Kind.WORDS in map(kind_of, rows[0])):
         return None
     counts = Counter(map(len, rows))
     usual = [count for count, times in counts.items() if times >= min(0.1 * len(rows), counts.most_common(1)[0][1])]

@@ -4,6 +4,7 @@ import csv
 import re
 import zlib
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from datetime import datetime, timedelta
 from typing import TextIO, cast, get_args
 
@@ -55,20 +56,24 @@ def write_beat_table(recording: Recording, file: TextIO) -> None:
 
 
 def read_own_csv(table: Table) -> Contents | None:
-    """Return None unless the headings are as we wrote them; an edited file is read like anybody's."""
+    """Return None unless the table is as we wrote it; an edited file is to be read like anybody's."""
     texts = [heading.text for heading in table.preamble.headings]
-    about = _ABOUT.fullmatch(texts[-1]) if texts else None
-    if not about or about[1].lower() != _check(texts[:-1]) or len(table.columns) < len(texts) - 1:
+    about = next(filter(None, map(_ABOUT.fullmatch, texts)), None)
+    if about is None:
         return None
-    columns = (
-        (re.sub(rf"(^|;)'{_FORMULA}", r"\1", text), column.values)
-        for text, column in zip(texts[:-1], table.columns, strict=False)
-    )
-    try:
-        start = None if about[2].lower() == "unknown" else datetime.fromisoformat(about[2])
-        return _restore(columns, about[3].lower().split(), start, table.doubts)
-    except (ValueError, OverflowError, StopIteration):
-        return None
+    texts = texts[: texts.index(about[0])]
+    columns = [column for column in table.columns if column.number <= len(texts)]
+    if about[1].lower() == _check(texts) and len(columns) == len(texts):
+        named = (
+            (re.sub(rf"(^|;)'{_FORMULA}", r"\1", text), each.values) for text, each in zip(texts, columns, strict=True)
+        )
+        with suppress(ValueError, OverflowError, StopIteration):
+            start = None if about[2].lower() == "unknown" else datetime.fromisoformat(about[2])
+            if contents := _restore(named, about[3].lower().split(), start, table.doubts):
+                return contents
+    table.columns = [column for column in table.columns if column.heading.text != about[0]] or table.columns
+    table.doubts.append("It has been changed since patchecg wrote it, so its start, beats and marks are not read.")
+    return None
 
 
 def _restore(

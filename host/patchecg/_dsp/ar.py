@@ -155,7 +155,7 @@ def _highest_order(unknown: Mask) -> int:
     sizes, counts = np.unique(lengths, return_counts=True)
     rows = counts @ np.maximum(sizes[:, None] - orders, 0)
     # Nor may a high order leave most of the known samples out of the fit.
-    return max(1, np.count_nonzero((rows >= _ROWS_PER_WEIGHT * orders) & (4 * rows >= rows[0])))
+    return max(1, int(np.sum((rows >= _ROWS_PER_WEIGHT * orders) & (4 * rows >= rows[0]))))
 
 
 def _least_error_values(x: Signal, at: Indices, whitener: Signal) -> Signal:

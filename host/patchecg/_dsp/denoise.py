@@ -73,10 +73,11 @@ def _find_noise(ecg: Signal, fs: float, beats: Indices) -> Signal:
     between[np.clip(beats[:, None] + qrs_offsets(fs), 0, len(x) - 1)] = False
     model = _BeatModel(x, fs, beats, known, between if between.sum() > 0.2 * known.sum() else known)
     modes = list(masked_modes((x - model.expected) * known, fs))
+    # What neighbouring beats all share is no noise but a passing change, such as an ST episode.
+    modes[-1] = modes[-1]._replace(samples=modes[-1].samples - model.passing_change(modes[-1].samples))
     noise = np.zeros(len(x))
     for mode, (power, treated) in zip(modes, _noise_powers(modes, model), strict=True):
         noise += mode.samples * treated * _noise_share(mode, power, model)
-    # What neighbouring beats all lost is no noise but a passing change, such as an ST episode.
     noise -= model.passing_change(noise) * (noise != 0)
     return size * noise * known
 

@@ -8,8 +8,9 @@ from patchecg._dsp.envelopes import LEAST_EXTREMA, envelope_mean, extrema
 from patchecg._runs import runs
 
 _MEAN_SHARE = 0.01  # an envelope mean with less of the mode's energy than this counts as zero
-_RIDING_SHARE = 0.01  # so few extrema on the wrong side of zero are mended in place
-_MOST_SIFTS = 8
+_RIDING_SHARE = 0.01  # so few extrema on the wrong side of zero are ironed out instead of sifted
+_PATIENT_SIFTS = 8  # after so many, any number of them are
+_MOST_SIFTS = 30
 _MOST_PUBLISHED_SIFTS = 1000  # the paper sets no limit, but spline sifting need not converge
 _ROUNDING = 1e-12  # what remains of a signal, as a share of its size, when only rounding errors are left
 
@@ -22,8 +23,8 @@ def emd_decompose(x: ArrayLike, *, published: bool = False) -> Signal:
     x
         The signal. Each stretch between missing (NaN) samples is split by itself.
     published
-        Sift the whole signal until no riding wave is left, as the paper does. The default mends the last few
-        where they are, which is many times faster and keeps more of each mode's amplitude modulation.
+        Sift the whole signal until no riding wave is left, as the paper does. The default irons out the last
+        few where they are, which is many times faster and keeps more of each mode's amplitude modulation.
 
     Returns
     -------
@@ -48,7 +49,9 @@ def _decompose(x: Signal, published: bool) -> Signal:
     rest, imfs = x / size, []
     # Each IMF is about half as fast as the last, so the limit is never met by a real signal.
     for _ in range(4 * len(x).bit_length()):
-        if np.ptp(rest) <= _ROUNDING or len(extrema(rest)) < LEAST_EXTREMA:
+        if np.ptp(rest) <= _ROUNDING:
+            rest = np.full(len(x), rest[0])
+        if len(extrema(rest)) < LEAST_EXTREMA:
             break
         imfs.append(fastest_imf(rest, published=published))
         rest = rest - imfs[-1]
@@ -60,14 +63,14 @@ def fastest_imf(x: Signal, *, published: bool = False) -> Signal:
     mode, turns = x, extrema(x)
     if len(turns) < LEAST_EXTREMA:
         return np.zeros(len(x))
-    allowed = 0.0 if published else _RIDING_SHARE
-    for _ in range(_MOST_PUBLISHED_SIFTS if published else _MOST_SIFTS):
+    for sift in range(1, 1 + (_MOST_PUBLISHED_SIFTS if published else _MOST_SIFTS)):
         mean = envelope_mean(mode, turns)
         settled = mean @ mean <= _MEAN_SHARE * (mode @ mode)
         mode = mode - mean
         turns = extrema(mode)
         if len(turns) < LEAST_EXTREMA:
             return mode
+        allowed = 0.0 if published else _RIDING_SHARE if sift < _PATIENT_SIFTS else 1.0
         if settled and len(_riding(mode[turns])) <= allowed * len(turns):
             break
     return _without_riding_waves(mode, turns)
@@ -81,21 +84,15 @@ def _riding(heights: Signal) -> Indices:
 
 
 def _without_riding_waves(mode: Signal, turns: Indices) -> Signal:
-    """Move each extremum that is on the wrong side of zero across it, by half its swing.
+    """Iron out the riding waves in place, so that each lobe between zero crossings has one extremum.
 
-    The flanks on either side are stretched to follow, so they stay monotonic and no new extremum can appear.
+    The samples of such a lobe are sorted up to its peak and down from it, which moves none by more than a ripple.
     """
-    wrong = _riding(mode[turns]) + 1
-    if not len(wrong):
-        return mode
-    knots = np.concatenate(((0,), turns, (len(mode) - 1,)))
-    old = mode[knots]
-    new = old.copy()
-    rise, fall = old[wrong] - old[wrong - 1], old[wrong] - old[wrong + 1]
-    new[wrong] = 0.5 * np.where(np.abs(rise) < np.abs(fall), rise, fall)
-    # An end sample moves with its neighbour.
-    new[[0, -1]] += (new - old)[[1, -2]]
-    counts = np.diff(knots)
-    counts[-1] += 1
-    stretch = np.diff(new) / np.diff(old)
-    return new[:-1].repeat(counts) + stretch.repeat(counts) * (mode - old[:-1].repeat(counts))
+    riding = turns[_riding(mode[turns])]
+    edges = np.concatenate(((0,), np.diff(mode > 0).nonzero()[0] + 1, (len(mode),)))
+    for index in np.unique(np.searchsorted(edges, riding, side="right")).tolist():
+        lobe = mode[edges[index - 1] : edges[index]]
+        sign, peak = (1 if lobe[0] > 0 else -1), np.abs(lobe).argmax()
+        lobe[:peak] = sign * np.sort(sign * lobe[:peak])
+        lobe[peak:] = sign * np.sort(sign * lobe[peak:])[::-1]
+    return mode

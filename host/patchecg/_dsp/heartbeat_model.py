@@ -27,7 +27,9 @@ class EegModel:
         variance = errors.sum() / np.sum(~unfit) + floor * self._taps @ self._taps + _FLOOR
         self._taps /= np.sqrt(variance)
         # In a burst of muscle noise the model errs by more, and must be believed less.
-        self._loudness = np.maximum(smooth(errors, 0.2 * fs) / (smooth(1.0 * ~unfit, 0.2 * fs) + 1e-6) / variance, 1)
+        self._loudness = np.maximum(
+            smooth(errors, 0.2 * fs) / (smooth((~unfit).astype(float), 0.2 * fs) + 1e-6) / variance, 1
+        )
 
     def whiten(self, x: Signal) -> Signal:
         """Return the model's errors in predicting ``x``. For the EEG they are white, of about unit variance."""

@@ -8,7 +8,7 @@ from typing import Literal
 import numpy as np
 from numpy.typing import ArrayLike
 
-from patchecg._checks import Signal, as_signal
+from patchecg._checks import Mask, Signal, as_signal
 from patchecg._dsp.ica_refine import refine
 from patchecg._errors import InputError
 
@@ -171,7 +171,7 @@ def _sweep_pairs(white: Signal, _: Signal) -> Signal:
     return refine(rows) @ rotation
 
 
-def _describe(rows: Signal, live: Signal, unmixing: Signal) -> Separation:
+def _describe(rows: Signal, live: Mask, unmixing: Signal) -> Separation:
     """Apply the ``unmixing`` of the ``live`` rows to every sample, and fix each source's size, sign and place."""
     centred = rows[live]
     complete = ~np.isnan(centred).any(axis=0)

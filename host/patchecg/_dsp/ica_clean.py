@@ -56,7 +56,7 @@ def remove_artefacts(channels: Signal, fs: float, is_ecg: Sequence[bool]) -> Unm
         return Unmixed(out, changed, 0)
     cuts = size, _BLOCK_S * fs, _MARGIN_S * fs
     removals = {seen.start: _plan(channels[:, seen], fs, leads) for _, _, seen in blocks(*cuts)}
-    for lead in np.flatnonzero(leads):
+    for lead in np.flatnonzero(leads).tolist():
 
         def artefact_in(seen: slice, lead: int = lead) -> Signal:
             amounts, unmixing = removals[seen.start]
@@ -88,7 +88,8 @@ def _plan(channels: Signal, fs: float, leads: Mask) -> _Removal:
     stride = max(int(fs / _FIT_RATE_HZ), 1)
     rows = zero_phase(np.array([bridge(row) for row in channels[used]]), fs, *_FIT_HZ)[:, ::stride]
     known = known[::stride]
-    unmixing = ica_separate(rows[:, known]).unmixing
+    # Slopes weigh the QRS complexes up, so that less of them leaks into a slow artefact.
+    unmixing = ica_separate(np.gradient(rows, axis=1)[:, known]).unmixing
     if len(unmixing) < 2:
         return nothing
     amounts = _artefact_amounts(rows * known, unmixing @ rows * known, fs / stride, leads[used])
@@ -127,11 +128,14 @@ def _foreign_sources(sources: Signal, shares: Signal, fs: float, leads: Mask) ->
     pieces = np.array_split(sharp, max(round(sharp.shape[1] / (_LONGEST_RR_S * fs)), 1), axis=1)
     peakedness = np.array([kurtosis(piece) for piece in pieces])
     heart = int(np.argmax(np.median(peakedness, axis=0)))
-    seen = (shares[~leads] > _SEEN_SHARE).any(axis=0)
+    seen = np.max(shares[~leads], axis=0, initial=0) > _SEEN_SHARE
     shared = (shares > _LARGE_SHARE).sum(axis=0) > 1
     if leads.sum() > 2:
         shared |= shares.max(axis=0) > _WHOLE_SHARE  # a reference that is labelled as a lead
-    suspects = (seen | shared) & (shares[leads] > _LEAST_SHARE).any(axis=0) & (np.arange(len(sources)) != heart)
+    unlike_waves = np.array([not _may_be_fibrillation(source, fs) for source in sources])
+    lasting = np.median(smooth(np.square(sources), 0.04 * fs), axis=1) > 0.1 * sources.var(axis=1)
+    suspects = (seen | (shared & unlike_waves & lasting)) & (shares[leads].max(axis=0) > _LEAST_SHARE)
+    suspects[heart] = False
     beats = detect_beats(sources[heart], fs) if suspects.any() else np.empty(0, np.int64)
     if len(beats) < _LEAST_BEATS:
         return [], beats
@@ -139,13 +143,11 @@ def _foreign_sources(sources: Signal, shares: Signal, fs: float, leads: Mask) ->
     beating = longest_rr < _LONGEST_RR_S * fs and peakedness[:, heart].min() > _LEAST_PEAKEDNESS
     foreign = []
     for index in np.flatnonzero(suspects).tolist():
-        source = sources[index]
-        locked, _ = _locked_power(source, beats, np.arange(-round(0.25 * fs), round(0.5 * fs)))
-        if seen[index]:
-            clear = beating or not _may_be_fibrillation(source, fs)
-        else:
-            clear = beating and not _may_be_fibrillation(source, fs) and not _may_be_beats(source, fs, beats)
-        if clear and locked < _MOST_HEART_SHARE * source.var():
+        locked, _ = _locked_power(sources[index], beats, np.arange(-round(0.25 * fs), round(0.5 * fs)))
+        power = np.square(sharp[index])
+        sharpest_at_beats = around(power, beats, qrs_offsets(fs)).mean() > 2 * power.mean()
+        clear = (beating or unlike_waves[index]) if seen[index] else (beating and not sharpest_at_beats)
+        if clear and locked < _MOST_HEART_SHARE * sources[index].var():
             foreign.append(index)
     return foreign, beats
 
@@ -163,13 +165,6 @@ def _may_be_fibrillation(source: Signal, fs: float) -> bool:
     return bool(in_band > _MOST_FIBRILLATION_SHARE * power.sum())
 
 
-def _may_be_beats(source: Signal, fs: float, beats: Indices) -> bool:
-    """Say whether a source is mostly silent, or else sharpest when the heart beats."""
-    sharp = np.square(zero_phase(source, fs, *_QRS_HZ))
-    mostly_silent = np.median(smooth(np.square(source), 0.04 * fs)) < 0.1 * source.var()
-    return bool(mostly_silent or around(sharp, beats, qrs_offsets(fs)).mean() > 2 * sharp.mean())
-
-
 def _regress(lead: Signal, sources: Signal, fs: float) -> Signal:
     """Return how much of each source the lead holds, judged mostly where the heart itself is quiet."""
     weights = np.ones(len(lead))
@@ -177,4 +172,4 @@ def _regress(lead: Signal, sources: Signal, fs: float) -> Signal:
         amount = np.linalg.lstsq((sources * weights).T, lead * weights)[0]
         power = smooth(np.square(lead - amount @ sources), 0.03 * fs)
         weights = 1 / np.sqrt(power + np.median(power) + 1e-6 * power.mean() + _FLOOR)
-    return amount
+    return amount.astype(float)

@@ -9,7 +9,7 @@ import numpy as np
 from patchecg._checks import Signal
 
 _SHARPNESS = (1.0, 4.0, 16.0)  # an ECG spends most of its time within a small part of its standard deviation
-_MOST_STEPS = 30
+_MOST_STEPS = 10  # independent sources settle in fewer, and dependent ones never do
 _LARGEST_STEP = 0.2
 _SETTLED = 1e-4
 _LEAST_CURVATURE = 0.1  # two Gaussian sources cannot be told apart, and must not be chased
@@ -38,7 +38,7 @@ def refine(sources: Signal) -> Signal:
 def _score(row: Signal) -> Signal:
     """Estimate minus the slope of the log density at each sample, as the best sum of a few curves."""
     sharpness = np.array(_SHARPNESS)[:, None]
-    bent = np.tanh(sharpness * (row - np.median(row)))
+    bent = np.tanh(sharpness * (row - np.partition(row, len(row) // 2)[len(row) // 2]))
     square = row * row
     curves = np.vstack((row, square * row, bent))
     curves -= curves.mean(axis=1, keepdims=True)

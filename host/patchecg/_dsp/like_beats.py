@@ -116,9 +116,9 @@ def _alike(rows: Signal, noise: Signal, tolerance: float) -> Signal:
 def at_rate(ecg: Signal, ecg_fs: float, beats: Indices, seen: slice, fs: float) -> tuple[Signal, Indices]:
     """Return the ECG and its beats on the samples ``seen`` of another channel at ``fs``; NaN past the ECG's end."""
     positions = np.arange(seen.start, seen.stop) * (ecg_fs / fs)
-    first, last = int(positions[0]), min(int(positions[-1]) + 2, len(ecg))
-    if first >= last:
+    if not len(positions) or positions[0] >= len(ecg):
         return np.full(len(positions), np.nan), beats[:0]
+    first, last = int(positions[0]), min(int(positions[-1]) + 2, len(ecg))
     # A running mean keeps a faster ECG from aliasing. Unlike a recursive one, it does not spread NaN far.
     width = int(ecg_fs / fs) | 1
     part = ndimage.convolve1d(ecg[first:last], np.ones(width) / width)

@@ -28,7 +28,7 @@ def test_the_led_blinks_at_each_beat_and_flashes_slowly_for_a_loose_lead(virtual
 
 
 def test_the_led_is_steady_when_storage_is_full(virtual_board):
-    board = virtual_board(PATIENT, flash_kib=64)
+    board = virtual_board(PATIENT, flash_kib=48)
     board.advance(6)
     assert [level for _, level in board._runner.hardware.led][-2:] in ([1], [0, 1])
     assert board._runner.hardware.led[-1][0] < 1e6

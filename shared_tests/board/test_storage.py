@@ -9,7 +9,7 @@ from board.rig import PATIENT, assert_true_samples, link_to, raw_of, stored_file
 from patchecg import BoardError, read
 from patchecg._blocks.decode import read_blocks
 from patchecg._link.stored import describe_stored, list_stored
-from patchecg_sim import Patient
+from patchecg_sim import Patient, _loader
 
 NOISE = np.random.default_rng(0).normal(0, 2, 250 * 120)  # fills a small flash soon
 
@@ -40,6 +40,17 @@ def test_pull_closes_the_recording_and_the_next_follows_with_no_frame_between(vi
     assert (second.start - first.start).total_seconds() == pytest.approx(first.seconds, abs=0.01)
 
 
+def test_after_a_day_the_next_file_takes_over_with_no_frame_between(virtual_board, monkeypatch):
+    monkeypatch.setattr(_loader._MICROPYTHON, "const", lambda value: 12 if value == 86400 else value)  # a short day
+    board = virtual_board(PATIENT)
+    board.advance()
+    recordings = board.pull()
+    assert [round(recording.seconds) for recording in recordings] == [10, 12, 8]
+    joined = np.concatenate([raw_of(recording) for recording in recordings])
+    assert len(joined) == len(PATIENT.ecg)
+    assert_true_samples(joined, PATIENT.ecg)
+
+
 def test_with_no_clock_the_start_is_unknown_until_a_host_gives_one(virtual_board):
     board = virtual_board(PATIENT)
     board.power_cut(1, after=10)
@@ -65,7 +76,7 @@ def test_a_listing_finds_the_start_and_the_length_of_a_recording_that_lost_its_p
 
 
 def test_when_storage_fills_nothing_old_is_lost_and_erasing_starts_it_again(virtual_board):
-    board = virtual_board(NOISE, 250, flash_kib=128, repeat=True)
+    board = virtual_board(NOISE, 250, flash_kib=96, repeat=True)
     board.power_cut(after=10)
     board.advance(11)
     old = next(iter(stored_files(board).items()))
@@ -145,12 +156,12 @@ def test_ticks_that_wrap_round_change_nothing(virtual_board):
         assert one.start - usual._switched_on == other.start - wrapping._switched_on
 
 
-@pytest.mark.parametrize("record", ["116", "203"])  # the two that take the most
+@pytest.mark.parametrize("record", ["101", "203"])  # 203 takes the most
 def test_one_stream_of_a_real_ecg_takes_under_six_bits_a_sample(virtual_board, data, record):
-    ecg = read(data / "mitdb" / f"{record}.hea").ecg[: 360 * 120]
+    ecg = read(data / "mitdb" / f"{record}.hea").ecg[: 360 * 300]
     board = virtual_board(ecg, 360, settings={"store": "raw"})
     board.advance()
-    assert 8 * len(next(iter(stored_files(board).values()))) / (250 * 120) < 6.3
+    assert 8 * len(next(iter(stored_files(board).values()))) / (250 * 300) < 6
 
 
 def test_three_channels_at_the_highest_rate(virtual_board):

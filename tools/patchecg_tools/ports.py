@@ -15,7 +15,7 @@ if TYPE_CHECKING:
 
 _SIM = "sim:"
 _MOST_KIB_PER_S = 2  # that a virtual board stores
-_PICO_KIB = 1280
+_PICO_KIB = 1088
 _SPARE_KIB = 128
 
 

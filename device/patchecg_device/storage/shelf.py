@@ -16,7 +16,7 @@ CARD = "/sd"
 FAILED = "Storage failed (%s). Check the card, if there is one, and restart the board."
 _FOLDER = "/recordings"
 # Room that is never used. littlefs needs some to commit a file, and `patchecg flash` to update the firmware.
-_SPARE_BYTES = const(65536)
+_SPARE_BYTES = const(32768)
 
 
 class Shelf:

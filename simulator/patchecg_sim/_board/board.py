@@ -24,7 +24,7 @@ from patchecg_sim._hardware.hardware import MODELS, Hardware, wide_gain
 from patchecg_sim._patient import Patient
 
 _FLASH_KIB = {"pico": 1408, "pico_w": 848, "pico2": 3072, "esp32": 2048, "esp32s3": 6144}
-_FIRMWARE_KIB = 128
+_FIRMWARE_KIB = 320
 _LEAST_FLASH_KIB, _MOST_FLASH_KIB = 32, 1 << 20
 _CARD_MODEL_BYTES = 512 * 1024
 

@@ -12,9 +12,11 @@ import patchecg
 from patchecg_sim import Patient
 from patchecg_sim._emulator.server import EmulatedPico
 from patchecg_tools.cli import main
+from patchecg_tools.flashing.remote import ANSWER_MARK, Remote
 
 PATIENT = Patient(seconds=120, hum_mv=0.05, wander_mv=0.05)
 OWN_MAIN = b"import time\nwhile True:\n    time.sleep(1)\n"
+SLEEP = f"import time\ntime.sleep(9)\nprint({ANSWER_MARK!r}, '1', sep='')"
 
 
 class LooseCable:
@@ -55,22 +57,24 @@ def wait_for(board, seconds):
 
 
 def test_flash_record_and_pull(tmp_path, capsys):
-    with EmulatedPico(PATIENT.ecg, PATIENT.fs, files={"/main.py": OWN_MAIN}, erase_us=400_000) as board:
+    with EmulatedPico(PATIENT.ecg, PATIENT.fs, files={"/main.py": OWN_MAIN}) as board:
         assert main(["flash", "--port", LooseCable(board.url, 9000).url]) == 1
         assert "Run 'patchecg flash' again" in capsys.readouterr().err
         assert main(["flash", "--port", board.url, "--mains", "50", "--json"]) == 0
         result = json.loads(capsys.readouterr().out)
         assert (result["architecture"], result["running"], result["fault"]) == ("armv6m", True, None)
-        wait_for(board, 12)
-        # mpremote gets in past the watchdog, and the recording is closed and kept.
-        assert main(["flash", "--port", board.url, "--store", "raw"]) == 0
-        assert "1 file written" in capsys.readouterr().out
+        board.pico.erase_us = 400_000
+        wait_for(board, 13)
         assert main(["pull", "--port", board.url, "-o", str(tmp_path)]) == 0
-    assert board.pico.files()["/main_backup.py"] == OWN_MAIN
+        # mpremote gets in, and the watchdog's 8 s pass without a restart.
+        assert list(Remote(board.url).run([SLEEP])) == [1]
+    files = board.pico.files()
+    assert files["/main_backup.py"] == OWN_MAIN
+    assert sum(path.endswith(".pecg") for path in files) == 2  # the board went on in a new recording
 
     first = patchecg.read(min(tmp_path.glob("*.pecg")))
     raw = next(channel.samples for channel in first.channels if channel.role == "raw")
-    assert len(raw) >= 12 * PATIENT.fs
+    assert len(raw) >= 10 * PATIENT.fs  # the frames still in the pipeline begin the next recording
     assert np.abs(raw - PATIENT.ecg[: len(raw)]).max() < 0.0026  # half a step, and no NaN
     assert first.spans == ()
     assert first.start is not None

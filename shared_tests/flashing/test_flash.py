@@ -4,6 +4,7 @@ import json
 import shutil
 import socket
 import subprocess
+import sys
 import sysconfig
 from pathlib import Path
 
@@ -228,6 +229,32 @@ def test_a_fault_after_the_restart_is_reported(board, capsys, monkeypatch):
 def test_a_virtual_board_points_to_the_emulator(capsys):
     assert main(["flash", "--port", "sim:x.edf"]) == 1
     assert "simulate --emulator" in capsys.readouterr().err
+
+
+@pytest.mark.parametrize(
+    ("complaint", "calls", "advice"),
+    [("could not enter raw repl", 3, "No MicroPython prompt"), ("OSError: 28", 1, "flash is full")],
+)
+def test_the_failures_of_mpremote_become_advice(capsys, monkeypatch, complaint, calls, advice):
+    commands, popen = [], subprocess.Popen
+
+    def failing(command, **options):
+        commands.append(command)
+        return popen([sys.executable, "-c", f"raise SystemExit({complaint!r})"], **options)
+
+    monkeypatch.setattr(subprocess, "Popen", failing)
+    assert flash() == 1
+    assert advice in capsys.readouterr().err
+    assert len(commands) == calls
+
+
+def test_no_board_and_a_missing_port_get_their_own_advice(capsys, monkeypatch, tmp_path):
+    monkeypatch.setattr("serial.tools.list_ports.comports", list)
+    monkeypatch.setattr("patchecg._link.ports._in_bootsel", lambda: False)
+    assert main(["flash"]) == 1
+    assert "No board was found" in capsys.readouterr().err
+    assert main(["flash", "--port", str(tmp_path / "ttyACM9")]) == 1
+    assert "There is no port" in capsys.readouterr().err
 
 
 def test_a_port_that_stays_silent_is_given_up(capsys, monkeypatch):

@@ -31,10 +31,11 @@ class Pico:
     def __init__(self, files: Mapping[str, bytes], erase_us: int = 45_000) -> None:
         self.mcu: Any = RP2040()
         self.on_reset: Callable[[], object] = self.restart
-        self._erase_us = erase_us
+        self.erase_us = erase_us
         self._runner: Any = SimpleNamespace(rp2040=self.mcu, clock=self.mcu.clock, stopped=False)
         self.mcu.logger = SimpleNamespace(debug=_ignore, info=_ignore, warning=_check_warning, error=_ignore)
-        self.mcu.simulator = self._runner  # without an owner, PIO would want an event loop of its own
+        # Without an owner, PIO would want an event loop of its own.
+        self.mcu.simulator = self._runner  # type: ignore[assignment]
         self.mcu.clk_peri = 48_000_000  # as MicroPython sets it; the emulator does not follow the clock tree
         self.mcu.load_bootrom(BOOTROM_B1)
         self._hook_flash_writes()
@@ -100,7 +101,7 @@ class Pico:
         flash = self.mcu.flash
         if number == _ERASE:
             flash[offset : offset + second] = b"\xff" * second
-            self.mcu.clock.tick(1000 * self._erase_us * (second // _SECTOR))
+            self.mcu.clock.tick(1000 * self.erase_us * (second // _SECTOR))
         elif number == _PROGRAM:
             for index in range(third):
                 flash[offset + index] &= self.mcu.read_uint8(second + index)

@@ -1,7 +1,6 @@
 """Serves the emulated Pico's USB console on a local port, for mpremote and the patchecg commands."""
 
 import select
-import socket
 import threading
 import time
 from collections.abc import Iterator, Mapping
@@ -10,8 +9,8 @@ from typing import Any
 
 from numpy.typing import ArrayLike
 
-from patchecg import BoardError
 from patchecg_sim._emulator import image
+from patchecg_sim._listener import Listener
 
 _MOST_UNSENT_BYTES = 1 << 20
 _MOST_UNREAD_BYTES = 1 << 16
@@ -63,21 +62,16 @@ class EmulatedPico:
         loose: ArrayLike | None = None,
         port: int = 0,
         files: Mapping[str, bytes] | None = None,
-        erase_us: int = 45_000,
     ) -> None:
         from patchecg_sim._emulator.analog import AnalogInput
         from patchecg_sim._emulator.pico import Pico
 
-        self.pico = Pico(files or {}, erase_us)
+        self.pico = Pico(files or {})
         self.pico.on_reset = self._restart
         AnalogInput(self.pico, signals_mv, fs, loose)
         self._console = _Console(self.pico.mcu.usb_ctrl)
-        try:
-            self._listener = socket.create_server(("127.0.0.1", port))
-        except (OSError, OverflowError) as error:
-            raise BoardError(f"Cannot listen on port {port} ({error}). Choose another.") from error
-        self.url = f"socket://127.0.0.1:{self._listener.getsockname()[1]}"
-        self._client: socket.socket | None = None
+        self._listener = Listener(port)
+        self.url = self._listener.url
         self._stop = threading.Event()
         self._thread = threading.Thread(target=self._serve, daemon=True)
 
@@ -106,11 +100,10 @@ class EmulatedPico:
                 due_s = max(due_s + (self.pico.now_us() - before_us) / 1e6, time.monotonic() - _POLL_S)
                 self._exchange(max(due_s - time.monotonic(), 0))
         finally:
-            self._hang_up()
             self._listener.close()
 
     def _exchange(self, wait_s: float) -> None:
-        console, client = self._console, self._client
+        console, client = self._console, self._listener.client
         if client is None or len(console.from_board) > _MOST_UNSENT_BYTES:
             console.from_board.clear()
         watched = [self._listener, *([client] if client and len(console.to_board) < _MOST_UNREAD_BYTES else [])]
@@ -122,26 +115,12 @@ class EmulatedPico:
                     raise ConnectionResetError
                 console.to_board += data
             elif self._listener in readable:
-                self._accept()
+                self._listener.accept()
             if client and writable:
                 del console.from_board[: client.send(console.from_board)]
         except OSError:
-            self._hang_up()
+            self._listener.hang_up()
         console.deliver()
-
-    def _accept(self) -> None:
-        client = self._listener.accept()[0]
-        if self._client:
-            client.close()
-            return
-        client.setblocking(False)
-        client.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
-        self._client = client
-
-    def _hang_up(self) -> None:
-        if self._client:
-            self._client.close()
-            self._client = None
 
 
 @contextmanager

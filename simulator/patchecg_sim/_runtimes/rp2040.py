@@ -50,6 +50,7 @@ output = open("output.bin", "wb")
 builtins.open = lambda name, mode="r": (
     Input() if name == "input.bin" else output if name == "output.bin" else io.open(name, mode)
 )
+error = None  # a new name could not be stored if the script left the heap locked
 try:
     import script
     output.close()

@@ -18,7 +18,7 @@ from patchecg_tools.console import progress, show, show_json
 
 _FS = 250
 _CYCLES_PER_US = 125
-_TURN_MS = 200
+_TURN_MS = 248  # the main loop's
 _WARM_UP_S = 6  # the mains is found, the delay line is full and the detector has met some beats
 _SECONDS = 8  # one whole period of the recorder's flushes
 _COUNTER = 0x40070000  # no peripheral lives here

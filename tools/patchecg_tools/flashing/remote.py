@@ -6,6 +6,7 @@ import sys
 import tempfile
 import threading
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -13,10 +14,11 @@ from patchecg import BoardError
 
 ANSWER_MARK = "patchecg:"
 _SILENCE_S = 120  # mpremote by itself would wait for ever; an emulated Pico needs many seconds for one file
+_PROMPT_ATTEMPTS = 3
 _AGAIN = "Run 'patchecg flash' again; it goes on where it stopped."
 
 
-class NoPrompt(BoardError):
+class _NoPrompt(BoardError):
     """The port opens, but mpremote finds no MicroPython there."""
 
 
@@ -34,13 +36,21 @@ class Remote:
                 path = Path(folder, f"{number}.py")
                 path.write_text(script, encoding="utf-8")
                 words += ["run", str(path), "+"]
-            for line in self._mpremote(words):
+            for line in self._patiently(words):
                 if line.startswith(ANSWER_MARK):
                     yield self._parse(line.removeprefix(ANSWER_MARK))
 
     def restart(self) -> None:
         """Reset the board fully, since a soft reset at mpremote's prompt skips main.py."""
-        list(self._mpremote(["reset"]))
+        list(self._patiently(["reset"]))
+
+    def _patiently(self, words: Sequence[str]) -> Iterator[str]:
+        """A board that is starting, or closing a recording, can take longer to show its prompt than mpremote waits."""
+        for _ in range(_PROMPT_ATTEMPTS - 1):
+            with suppress(_NoPrompt):
+                yield from self._mpremote(words)
+                return
+        yield from self._mpremote(words)
 
     def _parse(self, text: str) -> Any:
         try:
@@ -50,7 +60,7 @@ class Remote:
 
     def _mpremote(self, words: Sequence[str]) -> Iterator[str]:
         command = [sys.executable, "-u", "-m", "mpremote", "connect", f"port:{self.port}", *words]
-        last = ""
+        last, answered = "", False
         with subprocess.Popen(
             command, stdin=subprocess.DEVNULL, stdout=subprocess.PIPE, stderr=subprocess.STDOUT
         ) as process:
@@ -65,18 +75,20 @@ class Remote:
                         timer.cancel()
                     if not line:
                         break
-                    if line.strip() and not line.startswith(ANSWER_MARK):
+                    if line.startswith(ANSWER_MARK):
+                        answered = True
+                    elif line.strip():
                         last = line.strip()
                     yield line.strip()
             except BaseException:
                 process.kill()
                 raise
         if process.returncode:
-            raise self._failure(last)
+            raise self._failure(last, answered)
 
-    def _failure(self, complaint: str) -> BoardError:
-        if "could not enter raw repl" in complaint:
-            return NoPrompt(
+    def _failure(self, complaint: str, answered: bool) -> BoardError:
+        if "could not enter raw repl" in complaint and not answered:
+            return _NoPrompt(
                 f"No MicroPython prompt answers on {self.port}. Unplug the board and try again; "
                 "if it has no MicroPython yet, install 1.23 or later from micropython.org/download."
             )

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from patchecg import BoardError
 from patchecg._firmware import ARCHITECTURES, FOLDER, MPY_VERSION
 from patchecg_device import drivers, settings
-from patchecg_tools.flashing.remote import ANSWER_MARK, NoPrompt, Remote
+from patchecg_tools.flashing.remote import ANSWER_MARK, Remote
 
 MAIN = "/main.py"
 _OLDEST = (1, 23)
@@ -71,10 +71,7 @@ class Survey:
 
 def survey(remote: Remote) -> Survey:
     """Look at the board, changing nothing. Raise Unfit if the firmware cannot run on it."""
-    try:
-        answers = list(remote.run([HELPERS + _SURVEY]))
-    except NoPrompt:  # a board that is starting, or closing a recording, can take longer than mpremote waits
-        answers = list(remote.run([HELPERS + _SURVEY]))
+    answers = list(remote.run([HELPERS + _SURVEY]))
     if not answers:
         raise BoardError(f"The board on {remote.port} did not say what it is. Unplug it, and try again.")
     name, numbers, machine, mpy = answers[0]

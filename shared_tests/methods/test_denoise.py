@@ -101,6 +101,13 @@ def test_an_st_episode_survives():
     assert share_kept(patient.ecg, episode) > 0.92
 
 
+def test_a_beat_without_a_p_wave_is_not_lent_one():
+    patient = Patient(seconds=120)
+    apart_s = (np.arange(120 * FS) - patient.beats[10::20, None]) / FS
+    p_waves = 0.12 * np.exp(-0.5 * ((apart_s + 0.17) / 0.022) ** 2).sum(axis=0)
+    assert share_kept(patient.clean + white(patient.clean, 0.04), -p_waves) > 0.9
+
+
 def test_no_beat_is_invented_in_a_pause_even_where_one_is_reported():
     patient = Patient(seconds=60, pauses=((20, 30),), muscle_mv=0.05)
     out = denoise(patient.ecg, FS, np.sort(np.append(patient.beats, 25 * FS))).samples

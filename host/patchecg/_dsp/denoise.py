@@ -13,7 +13,7 @@ from patchecg._checks import Indices, Mask, Signal, as_rate, as_signal
 from patchecg._dsp.beats import detect_beats
 from patchecg._dsp.blockwise import crossfade
 from patchecg._dsp.emd_published import drop_first_imf
-from patchecg._dsp.like_beats import QRS_REACH_S, BeatFrames, compare_beats, qrs_offsets, smooth, zero_phase
+from patchecg._dsp.like_beats import BeatFrames, compare_beats, qrs_offsets, smooth, zero_phase
 from patchecg._dsp.masked_emd import Mode, masked_modes
 from patchecg._dsp.smoothing import LEAST_ECG_HZ, bridge
 from patchecg._dsp.treated import Treated
@@ -28,6 +28,8 @@ _QUIET_DB = (-26.0, -20.0)  # fast noise against the ECG's power: left alone bel
 _STEADY_DB = (-22.0, -16.0)  # the same for slow noise
 _STANDS_OUT = (2.2, 4.0)  # local power over the noise's: chance below the first, all signal at the second
 _LASTS = (1.4, 2.8)  # the same for power that lasts for seconds, as fibrillation waves do
+_DIFFERS = (4.0, 10.0)  # the same for a wave's squared departure from the mean, over its variance
+_WAVES_S = ((-0.09, 0.09), (-0.30, -0.05), (0.08, 0.50))  # the QRS complex, and the P and T waves
 _FIBRILLATION_HZ = (2.0, 10.0)
 _EPISODE_S = 4.0
 _TOLERANCE = 0.02  # the share of their energy by which like beats may differ
@@ -104,18 +106,25 @@ class _BeatModel:
         self._company = company
 
     def _fitted(self, rows: Signal, x: Signal, density: Signal) -> Signal:
-        """Shift and scale each mean QRS complex towards its own beat, as far as like beats truly vary."""
-        taper = np.clip((QRS_REACH_S + 0.02 - np.abs(self.frames.seconds)) / 0.04, 0, 1)
-        rest = self.frames.cut(x) - rows
-        noise = self.frames.cut(density) @ taper / taper.sum() * self.fs / 2
-        for change in (np.gradient(rows, axis=1) * taper, rows * taper):
-            change = change * self.frames.share
-            energy = np.square(change).sum(axis=1) + _FLOOR
-            amount, doubt = np.sum(change * rest, axis=1) / energy, noise / energy
-            weights = self.alike / (doubt + doubt[:, None])
-            spread = np.maximum(weights @ (amount**2 - doubt) / weights.sum(axis=1), 0)
-            change *= (amount * spread / (spread + doubt))[:, None]
-            rows, rest = rows + change, rest - change
+        """Shift and scale the mean waves towards each beat's own: as far as like beats vary, or it plainly differs.
+
+        So a beat that lacks a P wave is not lent one by its neighbours.
+        """
+        rest, seconds = self.frames.cut(x) - rows, self.frames.seconds
+        for first_s, last_s in _WAVES_S:
+            taper = np.clip(np.minimum(seconds - first_s, last_s - seconds) / 0.04, 0, 1) * self.frames.share
+            width = taper.sum(axis=1) + _FLOOR
+            noise = np.sum(self.frames.cut(density) * taper, axis=1) / width * self.fs / 2 + _FLOOR
+            wave = rows if first_s < 0 < last_s else smooth(rows, 0.008 * self.fs)
+            for shape in (np.gradient(wave, axis=1), wave):
+                # Without its mean a shape does not answer to sway.
+                change = taper * (shape - (np.sum(shape * taper, axis=1) / width)[:, None])
+                energy = np.square(change).sum(axis=1) + _FLOOR
+                amount, doubt = np.sum(change * rest, axis=1) / energy, noise / energy
+                weights = self.alike / (doubt + doubt[:, None])
+                spread = np.maximum(weights @ (amount**2 - doubt) / weights.sum(axis=1), 0)
+                change *= (amount * np.maximum(spread / (spread + doubt), _ramp(amount**2 / doubt, _DIFFERS)))[:, None]
+                rows, rest = rows + change, rest - change
         return rows
 
     def in_like_beats(self, power: Signal) -> Signal:

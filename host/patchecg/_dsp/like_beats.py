@@ -7,8 +7,7 @@ from scipy import ndimage, signal
 
 from patchecg._checks import Indices, Mask, Signal
 
-QRS_REACH_S = 0.07  # to each side of the R peak
-
+_QRS_REACH_S = 0.07  # to each side of the R peak
 _BEFORE_S, _AFTER_S, _FADE_S = 0.32, 0.62, 0.06
 _SHAPE_S = (-0.10, 0.12)  # the part of a beat that is compared with others
 _LARGEST_SHIFT_S = 0.02
@@ -35,7 +34,7 @@ def around(x: Signal, beats: Indices, offsets: Indices) -> Signal:
 
 
 def qrs_offsets(fs: float) -> Indices:
-    return np.arange(-round(QRS_REACH_S * fs), round(QRS_REACH_S * fs) + 1)
+    return np.arange(-round(_QRS_REACH_S * fs), round(_QRS_REACH_S * fs) + 1)
 
 
 class BeatFrames:

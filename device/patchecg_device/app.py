@@ -33,13 +33,10 @@ _RESTART_MS = const(2000)  # in which Ctrl-C can still get in
 
 
 class App:
-    """A board that cannot sample still runs, so that it can tell its ``fault`` and give up its recordings.
+    """A board that cannot sample still runs, so that it can tell its ``fault`` and give up its recordings."""
 
-    ``settings`` stand in for the settings file.
-    """
-
-    def __init__(self, settings: "dict | None" = None) -> None:
-        self.settings = settings
+    def __init__(self) -> None:
+        self.settings: dict | None = None
         self.fault: str | None = None
         self.source: Source | None = None
         self.recorder: Recorder | None = None
@@ -106,7 +103,7 @@ class App:
         self.shelf.close()
 
     def _start(self) -> None:
-        settings = self.settings = self.settings or _load_settings(self._chip)
+        settings = self.settings = _load_settings(self._chip)
         if settings["storage"] == "sd":
             try:
                 drivers.mount_card(settings, CARD)

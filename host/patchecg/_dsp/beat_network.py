@@ -49,6 +49,7 @@ def normalise(band: Signal) -> Array:
     near = ndimage.median_filter(tallest, min(_NEAR_S, len(tallest)), mode="reflect")
     far = ndimage.percentile_filter(tallest, 80, min(_FAR_S, len(tallest)), mode="reflect")
     here = ndimage.median_filter(tallest, min(_HERE_S, len(tallest)), mode="reflect")
+    here = ndimage.maximum_filter1d(here, 2 * _HERE_S + 1)
     scale = np.maximum(near, _LEAST_SHARE * np.maximum(far, here)) + 1e-6 * tallest.max() + 1e-100
     scale = np.interp(np.arange(len(band)), second * np.arange(len(scale)), scale)
     return (2 * np.arcsinh(band / (2 * scale))).astype(np.float32)

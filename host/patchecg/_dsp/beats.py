@@ -18,6 +18,7 @@ _REFRACTORY_S = 0.19
 _CONSIDERED = 0.05  # the least probability of a candidate
 _BEAT = 0.5
 _LEAST_STEPS = 2.0
+_CLICK_S = 0.12
 _CERTAIN = 0.995
 _COMPANY_S, _COMPANY = 5.0, 1.3
 _ONE_BEAT_S = 2.5  # a signal so short may hold just one
@@ -84,7 +85,9 @@ def _in_block(x: Signal, fs: float, step: float, weights: network.Weights) -> De
     likely = chance[frames] > _BEAT
     at = place(band, centres, likely)
     shapes = shapes_at(band, at)
-    real = np.ptp(shapes, axis=1) > _LEAST_STEPS * step
+    # Where the signal starts or stops, its hum leaves a click that no filter removes.
+    at_end = np.minimum(at, len(band) - at) < _CLICK_S * slow_fs
+    real = np.ptp(shapes, axis=1) > np.maximum(_LEAST_STEPS * step, at_end * np.median(np.abs(np.diff(slow))))
     real[real & likely] = ~lone_p_waves(shapes[real & likely])
     return Detection(np.round(at * (fs / slow_fs)).astype(np.int64).clip(0, len(x) - 1), chance[frames]).keep(real)
 

@@ -33,11 +33,11 @@ def test_three_ad8232s_at_any_rate(model, fs):
 
 
 def test_a_rate_that_the_divider_cannot_make_is_exact_in_the_long_run():
-    # At 488 Hz the divider runs fast: over these 55 minutes, by more than a round of conversions.
+    # At 488 Hz the divider runs fast: over this hour, by more than a round of conversions.
     rig = Rig(noise(10, 488), 488, repeat=True)
-    rig.clock.stall(3300e6)
+    rig.clock.stall(3600e6)
     rig.run(2, most=4096)
-    assert 3302 * 488 - 1 <= len(rig.flags) <= 3302 * 488
+    assert 3602 * 488 - 1 <= len(rig.flags) <= 3602 * 488
     assert rig.error_mv() < TOLERANCE_MV
 
 

@@ -1,5 +1,6 @@
 """'patchecg flash', with its scripts run by real MicroPython on littlefs. mpremote is tested on the emulator."""
 
+import inspect
 import json
 import shutil
 import socket
@@ -7,16 +8,20 @@ import subprocess
 import sys
 import sysconfig
 from pathlib import Path
+from types import SimpleNamespace
 
 import pytest
 
+from drivers.rig import load_drivers
 from patchecg import BoardError
-from patchecg._firmware import ARCHITECTURES, compile_firmware
+from patchecg._firmware import ARCHITECTURES, board_path, compile_firmware
+from patchecg_device import settings
 from patchecg_sim._emulator.image import pack_files, unpack_files
+from patchecg_sim._hardware.hardware import Hardware
 from patchecg_sim._runtimes import unavailable
 from patchecg_tools.cli import main
 from patchecg_tools.commands import flash as command
-from patchecg_tools.flashing.install import MAIN_TEXT
+from patchecg_tools.flashing.install import MAIN_TEXT, files_for
 from patchecg_tools.flashing.remote import Remote
 
 PICO = ("micropython", (1, 25, 0), "Raspberry Pi Pico with RP2040", 4 << 10 | 0x306)
@@ -95,7 +100,8 @@ def flash(*options):
 
 
 def installed(board, architecture="armv6m"):
-    return board.files().items() >= {**compile_firmware(architecture), "/main.py": MAIN_TEXT}.items()
+    firmware = files_for("esp32s3" if architecture == "xtensawin" else "rp2040", compile_firmware(architecture))
+    return board.files().items() >= {**firmware, "/main.py": MAIN_TEXT}.items()
 
 
 @pytest.mark.parametrize(("number", "architecture"), ARCHITECTURES.items())
@@ -118,6 +124,18 @@ def test_a_first_flash_keeps_all_that_was_there(board, capsys, machine, number, 
     assert board.settings() == {"version": 1, "fs": 360, "mains": 60}
     assert board.restarts == 1
     assert json.loads(capsys.readouterr().out)["backup"] == "/main_backup.py"
+
+
+@pytest.mark.parametrize(("chip", "model"), [("rp2040", "pico"), ("esp32", "esp32")])
+@pytest.mark.parametrize("frontend", ["ad8232", "ads1292r"])
+def test_a_board_gets_every_driver_that_it_imports(chip, model, frontend):
+    hardware = Hardware([0.0], 250, model=model, frontend=frontend, card=bytearray(1 << 19))
+    drivers = load_drivers(hardware, vfs=SimpleNamespace(VfsFat=id, mount=lambda *_: None))
+    drivers.open_front_end(settings.validate({"frontend": frontend}, chip))
+    drivers.mount_card({}, "/sd")
+    used = {board_path(f"drivers/{name}.py") for name, value in vars(drivers).items() if inspect.ismodule(value)}
+    firmware = compile_firmware("armv6m")
+    assert len(used) >= 3 and used <= set(files_for(chip, firmware)) < set(firmware)
 
 
 def test_later_flashes_change_only_what_differs(board, capsys):
@@ -176,9 +194,9 @@ def test_a_full_flash_is_found_before_anything_changes_but_a_full_recorder_can_b
     assert flash() == 1
     assert "KiB short of room" in capsys.readouterr().err
     assert board.files() == full
-    older = {path: bytes(len(data)) for path, data in compile_firmware("armv6m").items()}
+    older = {path: bytes(len(data)) for path, data in files_for("rp2040", compile_firmware("armv6m")).items()}
     used_kib = sum(-(-len(data) // 4096) * 4 for data in older.values() if len(data) > 128)
-    board.wipe(older | {"/recordings/2.pecg": bytes((1408 - 80 - 48 - used_kib) * 1024)})
+    board.wipe(older | {"/recordings/2.pecg": bytes((1408 - 80 - 32 - used_kib) * 1024)})
     assert flash() == 0
     assert installed(board)
 

@@ -1,6 +1,7 @@
 """``patchecg bench cycles``: the firmware's time and memory on an emulated RP2040 with stock MicroPython."""
 
 import argparse
+import inspect
 import json
 from concurrent.futures import Executor, Future, ProcessPoolExecutor, as_completed
 from types import SimpleNamespace
@@ -12,6 +13,7 @@ from patchecg._checks import Signal
 from patchecg_device import settings
 from patchecg_sim import Patient
 from patchecg_sim._emulator.image import fetch_image
+from patchecg_sim._loader import Firmware
 from patchecg_sim._runtimes import rp2040
 from patchecg_tools.bench import cycles_scripts
 from patchecg_tools.console import progress, show, show_json
@@ -88,9 +90,22 @@ def _start(pool: Executor, signals: Signal) -> list[Future[Any]]:
     """The total comes from a run of its own, since timing the stages costs cycles too."""
     return [
         pool.submit(_emulate, cycles_scripts.SAMPLE_PATH, signals, stages={}),
-        pool.submit(_emulate, cycles_scripts.SAMPLE_PATH, signals, stages=_STAGES),
+        pool.submit(_emulate, cycles_scripts.SAMPLE_PATH, signals, stages=_with_arguments(_STAGES)),
         pool.submit(_emulate, cycles_scripts.WHOLE_FIRMWARE, signals),
     ]
+
+
+def _with_arguments(stages: dict[str, tuple[str, str, str]]) -> dict[str, tuple[str, ...]]:
+    firmware, result = Firmware(), {}
+    for name, (module, owner, method) in stages.items():
+        function = getattr(getattr(firmware.load(f"patchecg_device.{module}"), owner), method)
+        result[name] = (
+            module,
+            owner,
+            method,
+            ", ".join(f"a{n}" for n in range(len(inspect.signature(function).parameters))),
+        )
+    return result
 
 
 def _figures(plain: dict[str, Any], timed: dict[str, Any], whole: dict[str, Any]) -> dict[str, Any]:

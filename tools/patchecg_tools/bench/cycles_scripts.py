@@ -24,15 +24,21 @@ from patchecg_device.sampler import Sampler
 
 spent_us = dict.fromkeys(job["stages"], 0)
 
-def timed(name, method):
-    def wrapper(*arguments):
-        start = ticks_us()
-        result = method(*arguments)
-        end = ticks_us()
-        again = ticks_us()
-        spent_us[name] += ticks_diff(end, start) - ticks_diff(again, end)
-        return result
-    return wrapper
+# The arguments are spelt out, because *arguments would allocate, and that would be timed too.
+WRAPPER = '''
+def wrapper(ARGUMENTS):
+    start = ticks_us()
+    result = method(ARGUMENTS)
+    end = ticks_us()
+    again = ticks_us()
+    spent_us[name] += ticks_diff(end, start) - ticks_diff(again, end)
+    return result
+'''
+
+def timed(name, method, arguments):
+    names = dict(name=name, method=method, spent_us=spent_us, ticks_us=ticks_us, ticks_diff=ticks_diff)
+    exec(WRAPPER.replace("ARGUMENTS", arguments), names)
+    return names["wrapper"]
 
 def run(sampler, frames):
     done = total_us = 0
@@ -47,9 +53,9 @@ def run(sampler, frames):
     return done, total_us
 
 def main():
-    for name, (module, owner, method) in job["stages"].items():
+    for name, (module, owner, method, arguments) in job["stages"].items():
         owner = getattr(__import__("patchecg_device." + module, None, None, [owner]), owner)
-        setattr(owner, method, timed(name, getattr(owner, method)))
+        setattr(owner, method, timed(name, getattr(owner, method), arguments))
     chosen = job["settings"]
     fs, roles = chosen["fs"], tuple(chosen["roles"])
     front_end = drivers.open_front_end(chosen)

@@ -13,7 +13,7 @@ from dataclasses import dataclass
 from pathlib import PurePosixPath
 
 from patchecg import BoardError
-from patchecg._firmware import FOLDER
+from patchecg._firmware import FOLDER, board_path
 from patchecg_device import settings
 from patchecg_tools.flashing.remote import Remote
 from patchecg_tools.flashing.survey import HELPERS, MAIN, Survey, Unfit
@@ -30,6 +30,9 @@ _SCRATCH = "/patchecg.tmp"
 _PIECE_BYTES = 4096
 _WINDOW_BITS = 12
 _SPARE_BLOCKS = 4
+# Each file takes a block of flash from the recordings, so a board gets only the drivers that it can use.
+_RP2_ONLY = ("ad8232_dma", "ads1292r_pio", "dma_ring", "sdcard")
+_ESP32_ONLY = ("ad8232_timer", "ads1292r_irq", "soft_ring")
 
 # Files travel deflated, which takes a third of the characters that 'mpremote fs cp' sends.
 _WRITER = f"""
@@ -61,8 +64,15 @@ class Plan:
     write: dict[str, bytes]  # in order
 
 
+def files_for(chip: str, firmware: Mapping[str, bytes]) -> dict[str, bytes]:
+    """Return the part of the firmware that a chip can use."""
+    unusable = {board_path(f"drivers/{name}.py") for name in (_ESP32_ONLY if chip.startswith("rp2") else _RP2_ONLY)}
+    return {path: data for path, data in firmware.items() if path not in unusable}
+
+
 def plan(board: Survey, firmware: Mapping[str, bytes], settings_file: bytes) -> Plan:
     """Work out the least that must change. Raise Unfit if there is no room for it."""
+    firmware = files_for(board.chip, firmware)
     present = {path: digest for path, (_, digest) in board.files.items()}
     write = {path: data for path, data in firmware.items() if present.get(path) != _fingerprint(data)}
     remove = [path for path in present if path.startswith(f"{FOLDER}/") and path not in firmware]

@@ -106,7 +106,9 @@ class EmulatedPico:
         console, client = self._console, self._listener.client
         if client is None or len(console.from_board) > _MOST_UNSENT_BYTES:
             console.from_board.clear()
-        watched = [self._listener, *([client] if client and len(console.to_board) < _MOST_UNREAD_BYTES else [])]
+        watched: list[Any] = [self._listener]
+        if client and len(console.to_board) < _MOST_UNREAD_BYTES:
+            watched.append(client)
         senders = [client] if client and console.from_board else []
         readable, writable, _ = select.select(watched, senders, [], min(wait_s, _POLL_S))
         try:

@@ -95,7 +95,7 @@ def _start(pool: Executor, signals: Signal) -> list[Future[Any]]:
     ]
 
 
-def _with_arguments(stages: dict[str, tuple[str, str, str]]) -> dict[str, tuple[str, ...]]:
+def _with_arguments(stages: dict[str, tuple[str, str, str]]) -> dict[str, tuple[str, str, str, str]]:
     firmware, result = Firmware(), {}
     for name, (module, owner, method) in stages.items():
         function = getattr(getattr(firmware.load(f"patchecg_device.{module}"), owner), method)

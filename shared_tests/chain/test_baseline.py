@@ -3,8 +3,8 @@ import pytest
 
 from patchecg import remove_baseline
 from patchecg_sim import Patient
-from patchecg_tools.bench import quality_tasks
-from patchecg_tools.bench.quality_corpus import Corpus
+from patchecg_tools.bench.quality import tasks
+from patchecg_tools.bench.quality.corpus import Corpus
 
 FS = 250
 
@@ -77,7 +77,7 @@ def test_a_flat_line_of_any_length_becomes_zero(size, fs):
 
 
 def test_real_wander(data):
-    scores = quality_tasks.wander(Corpus(data, most_records=4), lambda ecg: remove_baseline(ecg, FS))
+    scores = tasks.wander(Corpus(data, most_records=4), lambda ecg: remove_baseline(ecg, FS))
     assert scores["removed_db"] >= 23
     assert scores["st_shift_uv"] <= 4
     assert scores["st_episode_lost_percent"] <= 10

@@ -6,8 +6,8 @@ from patchecg import InputError, detect_beats
 from patchecg._dsp import beats as beats_module
 from patchecg._dsp.matching import match_beats
 from patchecg_sim import Patient
-from patchecg_tools.bench.quality_corpus import Corpus, Tally
-from patchecg_tools.bench.quality_tasks import motion_cases
+from patchecg_tools.bench.quality.corpus import Corpus, Tally
+from patchecg_tools.bench.quality.tasks import motion_cases
 from patchecg_tools.physionet import read_labelled
 
 FS = 250

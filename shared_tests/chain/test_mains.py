@@ -3,8 +3,8 @@ import pytest
 
 from patchecg import InputError, remove_mains
 from patchecg_sim import Patient
-from patchecg_tools.bench import quality_tasks
-from patchecg_tools.bench.quality_corpus import Corpus
+from patchecg_tools.bench.quality import tasks
+from patchecg_tools.bench.quality.corpus import Corpus
 
 FS = 250
 
@@ -93,5 +93,5 @@ def test_a_bad_frequency_is_refused(mains_hz):
 
 
 def test_real_records(data):
-    scores = quality_tasks.mains(Corpus(data, most_records=9), lambda ecg, hz: remove_mains(ecg, FS, hz) if hz else ecg)
+    scores = tasks.mains(Corpus(data, most_records=9), lambda ecg, hz: remove_mains(ecg, FS, hz) if hz else ecg)
     assert scores["error_uv"] <= 3.5

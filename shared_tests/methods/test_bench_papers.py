@@ -3,8 +3,9 @@ import json
 import numpy as np
 import pytest
 
-from patchecg_tools.bench import papers, papers_host_ar, papers_host_emd, papers_host_ica
-from patchecg_tools.bench.papers_material import Material
+from patchecg_tools.bench import papers
+from patchecg_tools.bench.papers import ar, emd, ica
+from patchecg_tools.bench.papers.material import Material
 from patchecg_tools.cli import main
 
 
@@ -13,7 +14,7 @@ def measured(result):
 
 
 def test_the_ica_papers_correlations_are_reached():
-    result = papers_host_ica.reproduce(Material())
+    result = ica.reproduce(Material())
     tabled = [figure for figure in result.figures if figure.published and figure.measure == "r"]
     assert len(tabled) == 4
     assert all(figure.measured >= figure.published for figure in tabled)
@@ -21,7 +22,7 @@ def test_the_ica_papers_correlations_are_reached():
 
 
 def test_dropping_the_first_imf_is_on_a_par_with_the_low_pass_and_the_default_beats_both():
-    figures = measured(papers_host_emd.reproduce(Material()))
+    figures = measured(emd.reproduce(Material()))
     drop, low_pass, ours = (
         figures["SNR 10 dB", method, "SNR gain, dB"] for method in ("drop IMF 1", "60 Hz low-pass", "our default")
     )
@@ -30,7 +31,7 @@ def test_dropping_the_first_imf_is_on_a_par_with_the_low_pass_and_the_default_be
 
 
 def test_ar_interpolation_beats_lagrange_and_the_default_beats_both():
-    figures = measured(papers_host_ar.reproduce(Material()))
+    figures = measured(ar.reproduce(Material()))
     ours, ar, lagrange = (
         figures["QRS of 4 EEG deviations", method, "error ratio"]
         for method in ("our default", "AR, order 15", "Lagrange, cubic")
@@ -40,14 +41,14 @@ def test_ar_interpolation_beats_lagrange_and_the_default_beats_both():
 
 
 def test_the_command_names_its_data_and_gives_verdicts(monkeypatch, capsys):
-    monkeypatch.setattr(papers, "PAPERS", ("papers_host_ar:reproduce",))
+    monkeypatch.setattr(papers, "PAPERS", ("papers.ar:reproduce",))
     assert main(["bench", "papers"]) == 0
     text = capsys.readouterr().out
     assert all(words in text for words in ("synthetic patients", "[0.11]", "We agree", "We disagree"))
 
 
 def test_json_holds_the_figures_from_a_folder(monkeypatch, capsys, data):
-    monkeypatch.setattr(papers, "PAPERS", ("papers_host_ar:reproduce",))
+    monkeypatch.setattr(papers, "PAPERS", ("papers.ar:reproduce",))
     assert main(["bench", "papers", "--data", str(data), "--json"]) == 0
     result = json.loads(capsys.readouterr().out)["ar"]
     assert any(source.startswith("records") for source in result["data"])

@@ -7,7 +7,7 @@ from patchecg._dsp.heartbeat_published import qrs_segments, squared_slope_beats
 from patchecg._dsp.like_beats import around, zero_phase
 from patchecg._dsp.smoothing import resample
 from patchecg_sim import Patient
-from patchecg_tools.bench.papers_material import synthetic_eeg
+from patchecg_tools.bench.papers.material import synthetic_eeg
 
 FS = 250
 PATIENT = Patient(seconds=120, ectopic_share=0.05)

@@ -76,7 +76,7 @@ def _smooth(state: ptr32) -> object:
     centre = state[_KNOTS + middle]
     state[_SMOOTH] = state[_SMOOTH + 1]
     if centre == _NO_KNOT:
-        return
+        return None
     total = 2048
     for side in range(2):
         at = middle

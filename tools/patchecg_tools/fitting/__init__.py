@@ -1,1 +1,1 @@
-"""Fits the weights of the beat detector: ``python -m patchecg_tools.fitting --help``."""
+"""For maintainers: makes the weights of the two beat detectors, from PhysioNet records."""

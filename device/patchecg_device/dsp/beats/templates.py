@@ -73,7 +73,7 @@ def learn(state: ptr32, shapes: ptr8, slot: int, size: int, odds: int) -> object
     slowness = 3 if state[at + _SHARE] > 1024 else 1
     if state[_BEST + 1] < _ALIKE:
         if odds < 16:
-            return
+            return None
         at = rarest
         slowness = 0
         state[at + _SHARE] = 0

@@ -7,8 +7,8 @@ from patchecg._dsp.ar import ar_interpolate
 from patchecg._dsp.heartbeat import remove_heartbeat
 from patchecg._dsp.heartbeat_published import LEAST_CORRELATION, PAGE_S, mean_correlation, qrs_segments
 from patchecg._dsp.like_beats import zero_phase
-from patchecg_tools.bench.papers_material import Material
-from patchecg_tools.bench.papers_result import Claim, Figure, PaperResult
+from patchecg_tools.bench.papers.material import Material
+from patchecg_tools.bench.papers.result import Claim, Figure, PaperResult
 
 _FS = 250
 _CASES = {f"QRS of {size} EEG deviations": size for size in (4, 8, 16)}

@@ -6,8 +6,8 @@ from scipy import signal
 from patchecg._checks import Signal
 from patchecg._dsp.ica import Method, ascent_steps, ica_separate
 from patchecg._dsp.like_beats import zero_phase
-from patchecg_tools.bench.papers_material import Material
-from patchecg_tools.bench.papers_result import Claim, Figure, PaperResult
+from patchecg_tools.bench.papers.material import Material
+from patchecg_tools.bench.papers.result import Claim, Figure, PaperResult
 
 _FS, _SECONDS, _START_S = 200, 60, 1
 _HEARTS, _WANDER, _HUM = "two ECGs", "ECG with 0.2 Hz", "ECG with 60 Hz"

@@ -8,7 +8,8 @@ from scipy import signal
 
 from patchecg._checks import Signal
 from patchecg._dsp.beat_network import RATE_HZ, STRIDE, Array, band_limit, normalise
-from patchecg_tools.fitting.hearts import SECONDS, SOURCE_HZ, TIME_S, Heart, bumps, invented_heart, real_heart, spread
+from patchecg_tools.fitting.draws import spread
+from patchecg_tools.fitting.host.hearts import SECONDS, SOURCE_HZ, TIME_S, Heart, bumps, invented_heart, real_heart
 from patchecg_tools.physionet import Labelled
 
 _SIZE = len(TIME_S)

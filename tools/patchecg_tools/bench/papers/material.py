@@ -12,7 +12,7 @@ from patchecg._checks import Indices, Signal
 from patchecg._dsp.like_beats import zero_phase
 from patchecg._dsp.smoothing import resample
 from patchecg_sim import Patient
-from patchecg_tools.bench.quality_corpus import FS, Corpus
+from patchecg_tools.bench.quality.corpus import FS, Corpus
 from patchecg_tools.physionet import read_labelled, read_noise
 
 _MOST_RECORDS = 12

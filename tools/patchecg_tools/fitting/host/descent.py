@@ -7,7 +7,7 @@ from numpy.random import Generator
 from scipy import special
 
 from patchecg._dsp.beat_network import LAYERS, TAPS, Array, Weights, forward, patches, pool, product
-from patchecg_tools.fitting.examples import Material, example
+from patchecg_tools.fitting.host.examples import Material, example
 
 _WIDTH = 32
 _BATCH = 12

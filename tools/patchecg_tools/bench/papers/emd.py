@@ -9,8 +9,8 @@ from patchecg._dsp.denoise import emd_denoise
 from patchecg._dsp.emd import emd_decompose
 from patchecg._dsp.like_beats import zero_phase
 from patchecg._dsp.matching import match_beats
-from patchecg_tools.bench.papers_material import Material, Sample
-from patchecg_tools.bench.papers_result import Claim, Figure, PaperResult
+from patchecg_tools.bench.papers.material import Material, Sample
+from patchecg_tools.bench.papers.result import Claim, Figure, PaperResult
 
 _FS, _SECONDS = 300, 20
 _CASES = {f"SNR {snr_db} dB": snr_db for snr_db in (-20, -10, 10)}

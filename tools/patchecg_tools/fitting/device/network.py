@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.special import expit
 
-from .examples import Examples
+from patchecg_tools.fitting.device.examples import Examples
 
 _BATCH = 512
 _LARGEST = 127 / 64  # that a weight's byte can hold
@@ -27,19 +27,17 @@ class Network:
         signed = np.append(8 * self.bias, 64 * np.array(groups))
         return bytes([len(groups)]) + (np.round(signed).clip(-127, 127) + 128).astype(np.uint8).tobytes()
 
-    def fit(self, examples: Examples, epochs: int) -> float:
-        """Lower the cross-entropy, with a rate that falls to zero; return the last epoch's share of errors."""
+    def fit(self, examples: Examples, epochs: int) -> None:
+        """Lower the cross-entropy, with a rate that falls to zero."""
         inputs = examples.inputs.astype(np.float32) / 32
         weights = (self.hidden, self.output, self.bias)
         moments = [(np.zeros_like(weight), np.zeros_like(weight)) for weight in weights]
         batches = len(inputs) // _BATCH
         for epoch in range(epochs):
-            errors = 0
             for step, rows in enumerate(self._rng.permutation(batches * _BATCH).reshape(batches, -1), epoch * batches):
                 x = inputs[rows]
                 active = np.maximum(x @ self.hidden, 0)
                 miss = expit(active @ self.output + self.bias) - examples.is_beat[rows]
-                errors += int(np.count_nonzero(abs(miss) > 0.5))
                 gradients = (x.T @ (np.outer(miss, self.output) * (active > 0)), miss @ active, miss.sum())
                 rate = 0.006 * min(step / 200, 1 - step / (epochs * batches))
                 for weight, gradient, (mean, square) in zip(weights, gradients, moments, strict=True):
@@ -47,4 +45,3 @@ class Network:
                     square += 0.01 * (gradient**2 - square)
                     weight -= rate * (mean / (np.sqrt(square) + 1e-6) + _DECAY * weight)
                     weight.clip(-_LARGEST, _LARGEST, out=weight)
-        return errors / (batches * _BATCH)

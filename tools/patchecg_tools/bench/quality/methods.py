@@ -10,8 +10,8 @@ import patchecg
 import patchecg_sim
 from patchecg._checks import Indices, Signal
 from patchecg_sim._runtimes import unavailable
-from patchecg_tools.bench.quality_corpus import FS
-from patchecg_tools.bench.quality_tasks import Method
+from patchecg_tools.bench.quality.corpus import FS
+from patchecg_tools.bench.quality.tasks import Method
 
 
 class Entrant(NamedTuple):

@@ -5,8 +5,8 @@ import numpy as np
 from patchecg._checks import Signal
 from patchecg._dsp.like_beats import zero_phase
 from patchecg_sim import run_device
-from patchecg_tools.bench.papers_material import Material
-from patchecg_tools.bench.papers_result import Claim, Figure, PaperResult
+from patchecg_tools.bench.papers.material import Material
+from patchecg_tools.bench.papers.result import Claim, Figure, PaperResult
 
 _FS, _SECONDS, _SETTLE_S, _RECORDS = 200, 40, 20, 3
 _PUBLISHED_PERCENT = 0.937

@@ -11,7 +11,7 @@ from patchecg_tools.console import progress, say, show, show_json
 from patchecg_tools.physionet import DOWNLOAD
 
 if TYPE_CHECKING:
-    from patchecg_tools.bench.quality_corpus import Corpus, Scores
+    from patchecg_tools.bench.quality.corpus import Corpus, Scores
 
 TASKS = ("beats", "motion", "wander", "mains", "reference", "denoise", "ica", "heartbeat")
 # The records of the MIT-BIH Arrhythmia Database on which the beat detectors' weights were fitted.
@@ -37,8 +37,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    from patchecg_tools.bench import quality_tasks
-    from patchecg_tools.bench.quality_corpus import FS, Corpus
+    from patchecg_tools.bench.quality import tasks
+    from patchecg_tools.bench.quality.corpus import FS, Corpus
 
     if args.records is not None and args.records < 1:
         raise InputError(f"--records must be 1 or more, not {args.records}.")
@@ -57,7 +57,7 @@ def run(args: argparse.Namespace) -> int:
         if scores:
             results[task] = scores
             if not args.json:
-                show(f"\n{task}: {getattr(quality_tasks, task).__doc__}\n{_table(scores)}")
+                show(f"\n{task}: {getattr(tasks, task).__doc__}\n{_table(scores)}")
     if not results:
         raise InputError("Nothing was scored. Choose other --tasks or --who.")
     if args.json:
@@ -66,8 +66,8 @@ def run(args: argparse.Namespace) -> int:
 
 
 def _score(task: str, corpus: "Corpus", who: list[str]) -> dict[str, "Scores"]:
-    from patchecg_tools.bench import quality_tasks
-    from patchecg_tools.bench.quality_methods import ENTRANTS
+    from patchecg_tools.bench.quality import tasks
+    from patchecg_tools.bench.quality.methods import ENTRANTS
 
     entrants = [each for each in ENTRANTS[task] if (each.name if each.name in _SIDES else "peers") in who]
     scores = {}
@@ -76,7 +76,7 @@ def _score(task: str, corpus: "Corpus", who: list[str]) -> dict[str, "Scores"]:
         for index, (name, method, module) in enumerate(entrants):
             update(index, len(entrants))
             if importlib.util.find_spec(module):
-                scores[name] = getattr(quality_tasks, task)(corpus, method)
+                scores[name] = getattr(tasks, task)(corpus, method)
             else:
                 say(f"{task}: {name} is left out, because {module} is not installed.")
     return scores

@@ -4,12 +4,13 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
 
+import edfio
 import numpy as np
 
-from patchecg import InputError, read
+from patchecg import InputError
 from patchecg._checks import Indices, Signal
 from patchecg._dsp.matching import match_beats
-from patchecg._dsp.smoothing import bridge, resample
+from patchecg._dsp.smoothing import resample
 from patchecg_tools.physionet import Labelled, labelled_paths, read_labelled, read_noise
 
 FS = 250
@@ -55,15 +56,23 @@ class Corpus:
 
     def eegs(self, seconds: int) -> list[Signal]:
         """Return the start of the Fz channel of each EDF file in eeg/ that has one so long."""
-        recordings = (read(path) for path in sorted((self.folder / "eeg").glob("*.edf")))
-        channels = [each for recording in recordings for each in recording.channels if each.name.endswith("Fz")]
-        eegs = [resample(bridge(each.samples), each.fs, FS, exact=True)[0] for each in channels]
+        files = (_read_edf(path) for path in sorted((self.folder / "eeg").glob("*.edf")))
+        signals = [each for file in files for each in file.signals if each.label.endswith("Fz")]
+        eegs = [resample(each.data, each.sampling_frequency, FS, exact=True)[0] for each in signals]
         if not (eegs := [eeg[: seconds * FS] for eeg in eegs if len(eeg) >= seconds * FS]):
             raise InputError(
                 f"{self.folder / 'eeg'} holds no EDF file with {seconds} s of an Fz channel. "
                 "Put files such as Subject11_1.edf of PhysioNet's eegmat database there."
             )
         return eegs
+
+
+def _read_edf(path: Path) -> edfio.Edf:
+    """Read with another's library, so that a fault in our own reader cannot colour a benchmark."""
+    try:
+        return edfio.read_edf(path)
+    except (ValueError, IndexError) as error:
+        raise InputError(f"Cannot read {path}: {error}. Download it again.") from None
 
 
 @dataclass

@@ -15,7 +15,7 @@ from patchecg_sim import Patient
 from patchecg_sim._emulator.image import fetch_image
 from patchecg_sim._loader import Firmware
 from patchecg_sim._runtimes import rp2040
-from patchecg_tools.bench import cycles_scripts
+from patchecg_tools.bench.cycles import scripts
 from patchecg_tools.console import progress, show, show_json
 
 _FS = 250
@@ -89,9 +89,9 @@ def _emulate(script: str, signals: Signal, **job: object) -> Any:
 def _start(pool: Executor, signals: Signal) -> list[Future[Any]]:
     """The total comes from a run of its own, since timing the stages costs cycles too."""
     return [
-        pool.submit(_emulate, cycles_scripts.SAMPLE_PATH, signals, stages={}),
-        pool.submit(_emulate, cycles_scripts.SAMPLE_PATH, signals, stages=_with_arguments(_STAGES)),
-        pool.submit(_emulate, cycles_scripts.WHOLE_FIRMWARE, signals),
+        pool.submit(_emulate, scripts.SAMPLE_PATH, signals, stages={}),
+        pool.submit(_emulate, scripts.SAMPLE_PATH, signals, stages=_with_arguments(_STAGES)),
+        pool.submit(_emulate, scripts.WHOLE_FIRMWARE, signals),
     ]
 
 
@@ -123,7 +123,7 @@ def _figures(plain: dict[str, Any], timed: dict[str, Any], whole: dict[str, Any]
 
 def _measure_floats(signals: Signal) -> dict[str, int]:
     ecg, reference = signals[:, :400].round(4).tolist()
-    us_per_sample = _emulate(cycles_scripts.PLAIN_FLOATS, signals, ecg=ecg, reference=reference)
+    us_per_sample = _emulate(scripts.PLAIN_FLOATS, signals, ecg=ecg, reference=reference)
     return {name: round(us * _CYCLES_PER_US) for name, us in us_per_sample.items()}
 
 

@@ -7,6 +7,7 @@ from numpy.random import Generator
 
 from patchecg._checks import Mask, Signal
 from patchecg._dsp.beat_network import RATE_HZ
+from patchecg_tools.fitting.draws import spread
 from patchecg_tools.physionet import Labelled
 
 SECONDS = 16
@@ -20,11 +21,6 @@ class Heart(NamedTuple):
     ecg: Signal  # at RATE_HZ, with QRS complexes about 1 high
     beats_s: Signal
     scored: Mask
-
-
-def spread(rng: Generator, low: float, high: float) -> float:
-    """Draw evenly on a logarithmic scale."""
-    return float(low * (high / low) ** rng.random())
 
 
 def bumps(centres_s: Signal, width_s: float, heights: Signal | float) -> Signal:

@@ -7,10 +7,10 @@ from scipy import signal
 
 from patchecg._checks import Indices, Signal
 from patchecg_sim import run_device
-from patchecg_tools.bench.papers_material import Material
-from patchecg_tools.bench.papers_result import Claim, Figure, PaperResult
-from patchecg_tools.bench.quality_corpus import FS
-from patchecg_tools.bench.quality_tasks import _st_level as st_level
+from patchecg_tools.bench.papers.material import Material
+from patchecg_tools.bench.papers.result import Claim, Figure, PaperResult
+from patchecg_tools.bench.quality.corpus import FS
+from patchecg_tools.bench.quality.tasks import st_level
 
 _SECONDS, _SETTLE_S = 60, 15
 _NOTCH_WIDTH_HZ = 1.79

@@ -4,12 +4,9 @@ import numpy as np
 from numpy.random import Generator
 
 from patchecg._checks import Signal
+from patchecg_tools.fitting.draws import spread
 
 Waves = list[tuple[float, float, float]]  # Gaussians: seconds from the R peak, width in seconds, height
-
-
-def log_uniform(rng: Generator, least: float, most: float) -> float:
-    return float(np.exp(rng.uniform(np.log(least), np.log(most))))
 
 
 def _complex(rng: Generator, wide: bool, rr_s: float) -> Waves:
@@ -33,18 +30,18 @@ def _sinus_times(rng: Generator, seconds: float, rr_s: float, fibrillating: bool
         factors = np.repeat(np.exp(rng.uniform(-0.6, 0.6, count // 25 + 1)), 25)[:count]
     else:
         factors = np.ones(count)
-    spread = rng.uniform(0.12, 0.33) if fibrillating else log_uniform(rng, 0.002, 0.08)
-    intervals = np.maximum(rr_s * factors * np.exp(spread * rng.standard_normal(count)), 0.25)
+    jitter = rng.uniform(0.12, 0.33) if fibrillating else spread(rng, 0.002, 0.08)
+    intervals = np.maximum(rr_s * factors * np.exp(jitter * rng.standard_normal(count)), 0.25)
     times = rng.uniform(0.1, 1) + np.append(0, np.cumsum(intervals))
     return times[times < seconds - 0.1]
 
 
 def heart(rng: Generator, seconds: float, fs: int) -> tuple[Signal, Signal]:
     """Return an ECG with R waves of about 1 mV, and the times of its beats in seconds."""
-    rr_s = 60 / log_uniform(rng, 26, 240)
+    rr_s = 60 / spread(rng, 26, 240)
     fibrillating = rng.random() < 0.2
     normal = _complex(rng, rng.random() < 0.12, rr_s)
-    size = rng.choice([-1, 1]) * log_uniform(rng, 0.5, 2.5)
+    size = rng.choice([-1, 1]) * spread(rng, 0.5, 2.5)
     ectopic = [(at_s, width_s, size * height) for at_s, width_s, height in _complex(rng, True, rr_s)]
     p_wave = [(-rng.uniform(0.12, 0.24) * min(1, 1.2 * rr_s**0.5), rng.uniform(0.016, 0.03), rng.uniform(0, 0.25))]
     ectopic_share = rng.choice([0, 0, 0.03, 0.2, 1])

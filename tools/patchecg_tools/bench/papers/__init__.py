@@ -6,16 +6,16 @@ import importlib
 import textwrap
 from pathlib import Path
 
-from patchecg_tools.bench.papers_result import Figure, PaperResult
+from patchecg_tools.bench.papers.result import Figure, PaperResult
 from patchecg_tools.console import progress, show, show_json
 
 # Each is a function from ``Material`` to ``PaperResult``, as "module:function" so that --help imports no scipy.
 PAPERS = (
-    "papers_device_cascade:reproduce",
-    "papers_device_rbf:reproduce",
-    "papers_host_ica:reproduce",
-    "papers_host_emd:reproduce",
-    "papers_host_ar:reproduce",
+    "papers.cascade:reproduce",
+    "papers.rbf:reproduce",
+    "papers.ica:reproduce",
+    "papers.emd:reproduce",
+    "papers.ar:reproduce",
 )
 
 _WIDTH = 110
@@ -32,7 +32,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    from patchecg_tools.bench.papers_material import Material
+    from patchecg_tools.bench.papers.material import Material
 
     material, results = Material(args.data), {}
     for index, paper in enumerate(PAPERS):

@@ -7,20 +7,23 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from patchecg._checks import Mask, Signal
+from patchecg._checks import Indices, Mask, Signal
 from patchecg_device.flags import GAP
 from patchecg_sim._runtimes import run_script
+from patchecg_tools.bench.quality.corpus import FS
+from patchecg_tools.fitting.device.episodes import Episode
 
-from .episodes import Episode
+Weights = tuple[bytes, bytes]  # of the shape network and the rhythm network
 
 _STEP_NV = 1250
-_ROW = 47  # words: the network (0 or 1), the episode, the sample, and 44 inputs
+_ROW = 47  # words: the network (0 or 1, or 2 for a beat), the episode, the sample, and 44 inputs
 
 _SCRIPT = """
 import struct
 from array import array
 from patchecg_device.dsp import beats
 from patchecg_device.dsp.pipeline import Pipeline
+from patchecg_device.flags import BEAT
 
 beats.weights.SHAPE, beats.weights.RHYTHM = {weights!r}
 Plain = beats.Detector
@@ -43,17 +46,26 @@ class Watched(Plain):
     def decide(self, slot):
         self.log(1, Plain.decide(self, slot))
 
+def log_beats(count):
+    global given
+    for i in range(count):
+        if pipeline.flags[i] & BEAT:
+            out.write(struct.pack("<3i", 2, number, given + i) + bytes(4 * 44))
+    given += count
+    return count
+
 beats.Detector = Watched
 frames, flags = array("i", bytes(256)), bytearray(64)
 with open("input.bin", "rb") as source, open("output.bin", "wb") as out:
     for number in range({count}):
         fs, blocks = struct.unpack("<2i", source.read(8))
         pipeline = Pipeline(fs, ("ecg",), {step_nv}, "auto" if number % 2 else 0)
+        given = 0
         for _ in range(blocks):
             source.readinto(frames)
             source.readinto(flags)
-            pipeline.process(frames, flags, 64)
-        while pipeline.drain():
+            log_beats(pipeline.process(frames, flags, 64))
+        while log_beats(pipeline.drain()):
             pass
 """
 
@@ -77,8 +89,7 @@ def _label(times_s: Signal, episode: Episode, network: int) -> tuple[Mask, Mask]
     return is_beat, usable
 
 
-def collect(episodes: Sequence[Episode], weights: tuple[bytes, bytes]) -> tuple[Examples, Examples]:
-    """Return the examples for the shape network and the rhythm network, when the detector runs on ``weights``."""
+def _watch(episodes: Sequence[Episode], weights: Weights) -> NDArray[np.int32]:
     data = bytearray()
     for episode in episodes:
         ecg = episode.ecg[: len(episode.ecg) // 64 * 64].reshape(-1, 64)
@@ -86,7 +97,18 @@ def collect(episodes: Sequence[Episode], weights: tuple[bytes, bytes]) -> tuple[
         data += struct.pack("<2i", episode.fs, len(ecg))
         data += np.hstack([counts.view(np.uint8), np.isnan(ecg) * np.uint8(GAP)]).tobytes()
     script = _SCRIPT.format(weights=weights, count=len(episodes), step_nv=_STEP_NV)
-    rows = np.frombuffer(run_script("micropython", script, bytes(data)), "<i4").reshape(-1, _ROW)
+    return np.frombuffer(run_script("micropython", script, bytes(data)), "<i4").reshape(-1, _ROW)
+
+
+def detect(weights: Weights, ecg: Signal) -> Indices:
+    """Return the beats that the detector finds with ``weights`` in an ECG at the corpus's rate."""
+    rows = _watch([Episode(np.pad(ecg, (0, 63), "edge"), FS, np.empty(0), np.empty((0, 2)))], weights)
+    return rows[rows[:, 0] == 2, 2].astype(np.int64)
+
+
+def collect(episodes: Sequence[Episode], weights: Weights) -> tuple[Examples, Examples]:
+    """Return the examples for the shape network and the rhythm network, when the detector runs on ``weights``."""
+    rows = _watch(episodes, weights)
     found: list[Examples] = []
     for network in (0, 1):
         own = rows[rows[:, 0] == network]

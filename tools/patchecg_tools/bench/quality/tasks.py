@@ -7,7 +7,7 @@ import numpy as np
 from scipy import signal
 
 from patchecg._checks import Indices, Signal
-from patchecg_tools.bench.quality_corpus import FS, QRS, Corpus, Scores, Tally
+from patchecg_tools.bench.quality.corpus import FS, QRS, Corpus, Scores, Tally
 from patchecg_tools.physionet import Labelled
 
 Method = Callable[..., Any]
@@ -49,7 +49,7 @@ def wander(corpus: Corpus, remove: Method) -> Scores:
         row = {"removed_db": _snr_db(added, remove(ecg + added) - plain)}
         normal = _between(record.beats[record.labels == "N"], 20, 295)
         if len(normal) >= 100:
-            row["st_shift_uv"] = 1000 * abs(_st_level(plain - ecg, normal))
+            row["st_shift_uv"] = 1000 * abs(st_level(plain - ecg, normal))
             row["st_episode_lost_percent"] = _episode_lost(ecg[: 100 * FS], record.beats, remove)
         rows.append(row)
     return _pooled(rows, np.mean)
@@ -147,10 +147,10 @@ def _episode_lost(ecg: Signal, beats: Indices, process: Method) -> float:
     raised, episode = _between(beats, 60, 80), np.zeros(len(ecg))
     np.add.at(episode, raised[:, None] + np.arange(10, 60), 0.2 * signal.windows.tukey(50, 0.4)[None])
     kept = process(ecg + episode) - process(ecg)
-    return 100 * abs(_st_level(kept - episode, raised) / _st_level(episode, raised))
+    return 100 * abs(st_level(kept - episode, raised) / st_level(episode, raised))
 
 
-def _st_level(x: Signal, beats: Indices) -> float:
+def st_level(x: Signal, beats: Indices) -> float:
     return float(x[beats[:, None] + _ST].mean() - x[beats[:, None] + _PR].mean())
 
 

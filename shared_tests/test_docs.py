@@ -1,0 +1,59 @@
+"""The manual's examples run, its commands exist, and its links lead somewhere."""
+
+import re
+import shlex
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+from patchecg_tools.cli import build_parser
+
+ROOT = Path(__file__).parents[1]
+PAGES = {path.name: path for path in [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]}
+
+
+def blocks(page, language):
+    return re.findall(rf"^```{language}\n(.*?)^```", PAGES[page].read_text(encoding="utf-8"), re.M | re.S)
+
+
+def commands(page):
+    lines = "".join(blocks(page, "(?:sh|bash|console)")).replace("\\\n", " ").splitlines()
+    found = (re.match(r"(?:\$ )?patchecg ([^&|>]*)", line) for line in lines)
+    return [shlex.split(match[1], comments=True) for match in found if match]
+
+
+@pytest.mark.parametrize("page", [page for page in PAGES if blocks(page, "python")])
+def test_python_examples_run(page, tmp_path):
+    source = "\n".join(blocks(page, "python"))
+    (tmp_path / "test_example.py").write_text(source, encoding="utf-8")
+    runner = ["-m", "pytest"] if "def test_" in source else []
+    done = subprocess.run([sys.executable, *runner, "test_example.py"], cwd=tmp_path, capture_output=True, text=True)
+    assert done.returncode == 0, done.stdout + done.stderr
+
+
+@pytest.mark.parametrize("page", [page for page in PAGES if commands(page)])
+def test_commands_parse(page):
+    for words in commands(page):
+        assert callable(build_parser(words[0]).parse_args(words).run)
+
+
+def test_the_readmes_tour_runs(tmp_path):
+    tour = [words for words in commands("README.md") if words[0] in ("demo", "record", "clean", "report")]
+    assert len(tour) >= 4
+    for words in tour:
+        done = subprocess.run([sys.executable, "-m", "patchecg_tools", *words], cwd=tmp_path, capture_output=True)
+        assert done.returncode == 0, done.stderr
+        assert "-o" not in words or (tmp_path / words[words.index("-o") + 1]).exists()
+
+
+@pytest.mark.parametrize("page", PAGES)
+def test_links_lead_somewhere(page):
+    path = PAGES[page]
+    for target, heading in re.findall(r"\]\((?!https?:)([^)#]*)#?([^)]*)\)", path.read_text(encoding="utf-8")):
+        linked = path.parent / target if target else path
+        assert linked.exists(), target
+        if heading:
+            titles = re.findall(r"^#+ (.*)", linked.read_text(encoding="utf-8"), re.M)
+            assert heading in [re.sub(r"[^\w -]", "", title.lower()).replace(" ", "-") for title in titles]

@@ -1,0 +1,1 @@
+"""Fits the firmware's beat detector: ``python -m patchecg_tools.fitting.device --help``."""

@@ -1,0 +1,8 @@
+"""Random draws."""
+
+from numpy.random import Generator
+
+
+def spread(rng: Generator, low: float, high: float) -> float:
+    """Draw evenly on a logarithmic scale."""
+    return float(low * (high / low) ** rng.random())

@@ -32,12 +32,12 @@ def test_dropping_the_first_imf_is_on_a_par_with_the_low_pass_and_the_default_be
 
 def test_ar_interpolation_beats_lagrange_and_the_default_beats_both():
     figures = measured(ar.reproduce(Material()))
-    ours, ar, lagrange = (
+    ours, published, lagrange = (
         figures["QRS of 4 EEG deviations", method, "error ratio"]
         for method in ("our default", "AR, order 15", "Lagrange, cubic")
     )
     assert ours < 0.11
-    assert ours < ar < lagrange
+    assert ours < published < lagrange
 
 
 def test_the_command_names_its_data_and_gives_verdicts(monkeypatch, capsys):

@@ -14,8 +14,6 @@ if TYPE_CHECKING:
     from patchecg_tools.bench.quality.corpus import Corpus, Scores
 
 TASKS = ("beats", "motion", "wander", "mains", "reference", "denoise", "ica", "heartbeat")
-# The records of the MIT-BIH Arrhythmia Database on which the beat detectors' weights were fitted.
-_FITTED_ON = "101 102 104 106 108 109 112 114 115 116 118 119 122 124 201 203 205 207 208 209 215 220 223 230"
 _SIDES = ("device", "host", "peers")
 
 
@@ -44,8 +42,8 @@ def run(args: argparse.Namespace) -> int:
         raise InputError(f"--records must be 1 or more, not {args.records}.")
     corpus, results = Corpus(args.folder, args.seed, args.records), {}
     say(f"{len(corpus.paths)} records at {FS} Hz.")
-    if {"device", "host"} & set(args.who) and (fitted := sum(path.name in _FITTED_ON.split() for path in corpus.paths)):
-        say(f"patchecg's beat detectors were fitted on {fitted} of them, so their scores there are optimistic.")
+    if {"device", "host"} & set(args.who):
+        say("patchecg's beat detectors were fitted on 24 MIT-BIH records, so their scores on those are optimistic.")
     for task in args.tasks or TASKS:
         try:
             scores = _score(task, corpus, args.who)

@@ -6,7 +6,7 @@ import pytest
 from patchecg._dsp.beat_network import fitted_weights
 from patchecg_tools.bench.quality.corpus import Corpus, Tally
 from patchecg_tools.cli import main
-from patchecg_tools.fitting import descent
+from patchecg_tools.fitting.host import descent
 from patchecg_tools.fitting.host.examples import Material
 from patchecg_tools.physionet import NOISES, Labelled
 

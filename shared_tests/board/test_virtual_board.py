@@ -146,3 +146,9 @@ def test_a_board_that_has_ended_or_is_closed_says_so():
 def test_the_endurance_benchmark(capsys):
     assert main(["bench", "endurance", "--hours", "0.01", "--json"]) == 0
     assert '"lost_samples": 0, "wrong_samples": 0' in capsys.readouterr().out
+
+
+def test_a_raw_copy_is_played_in_place_of_its_cleaned_channel(virtual_board):
+    raw = np.round(PATIENT.ecg[:1000] * 200) / 200
+    source = Recording((Channel("ECG", np.zeros(1000), 250), Channel("ECG raw", raw, 250, role="raw")))
+    np.testing.assert_allclose(virtual_board(source).record().channel("ECG raw").samples, raw, atol=0.0026)

@@ -11,6 +11,7 @@ import patchecg
 from patchecg import Channel, InputError, PatchecgWarning, Recording
 from patchecg._checks import Mask, Signal, as_signal
 from patchecg._files.units import MICROVOLTS
+from patchecg._recording import RAW_SUFFIX
 from patchecg_sim._patient import Patient
 
 Source = Patient | Recording | str | os.PathLike[str] | ArrayLike
@@ -38,9 +39,14 @@ def as_recording(source: Source, fs: float | None) -> Recording:
 
 
 def at_electrodes(recording: Recording, fs: int, channels: int) -> Signals:
-    """Return the main channel and the next ones at the board's rate. A missing sample is a loose lead."""
+    """Return the main channel and the next ones at the board's rate. A missing sample is a loose lead.
+
+    Where a channel has a raw copy, that is what the electrodes saw, so the copy is played.
+    """
     main = recording.main
+    copies = {channel.name: channel for channel in recording.channels if channel.role == "raw"}
     chosen = [main, *(other for other in recording.channels if other is not main and other.role != "raw")][:channels]
+    chosen = [copies.get(channel.name + RAW_SUFFIX, channel) for channel in chosen]
     if len(chosen) < channels:
         raise InputError(
             f"The settings name {channels} roles, but the source has {len(chosen)}. Give a channel for each."

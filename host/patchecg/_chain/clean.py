@@ -11,6 +11,7 @@ from patchecg._chain.trace import Step, Trace
 from patchecg._chain.work import Work
 from patchecg._dsp.blockwise import watching
 from patchecg._dsp.mains import MainsChoice
+from patchecg._dsp.threads import one_thread
 from patchecg._errors import InputError
 from patchecg._recording import Recording
 
@@ -66,6 +67,7 @@ def clean(
     return clean_traced(recording, check_options(mains_hz, skip, published), progress)[0]
 
 
+@one_thread()
 def clean_traced(recording: Recording, options: Options, progress: Progress | None = None) -> tuple[Recording, Trace]:
     """Clean, and also return what each step removed."""
     source, raw = uncleaned(recording)

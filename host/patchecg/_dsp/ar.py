@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 from scipy import linalg
 
 from patchecg._checks import Indices, Mask, Signal, as_signal
+from patchecg._dsp.threads import one_thread
 from patchecg._dsp.treated import Treated
 from patchecg._errors import InputError
 from patchecg._runs import runs
@@ -23,6 +24,7 @@ _CHUNK = 1 << 20  # matrix entries built at once
 _RIDGE = 1e-12  # keeps exactly predictable signals, such as a sine, solvable
 
 
+@one_thread()
 def ar_interpolate(x: ArrayLike, missing: ArrayLike, order: int | None = None) -> Signal:
     """Fill missing samples with the values that an AR model of the rest predicts best.
 

@@ -20,6 +20,7 @@ from patchecg._dsp.beats import find_beats
 from patchecg._dsp.blockwise import crossfade
 from patchecg._dsp.quality import usable_beats
 from patchecg._dsp.smoothing import LEAST_ECG_HZ, bridge, penalty, resample, whittaker
+from patchecg._dsp.threads import one_thread
 
 _BLOCK_S, _MARGIN_S = 120.0, 16.0
 _MOST_HZ = 250.0
@@ -42,6 +43,7 @@ _BURST_S = 1.5
 _BURST_SHARE, _BURST_RATIO, _BURST_SWING = 0.1, 4.0, 0.45
 
 
+@one_thread()
 def remove_baseline(ecg: ArrayLike, fs: float) -> Signal:
     """Return ``ecg`` without its offset and baseline wander, with the stretches between beats near zero.
 

@@ -11,6 +11,7 @@ from patchecg._dsp import beat_network as network
 from patchecg._dsp.beat_peaks import lone_p_waves, place, shapes_at
 from patchecg._dsp.blockwise import blocks
 from patchecg._dsp.smoothing import LEAST_ECG_HZ, bridge, resample
+from patchecg._dsp.threads import one_thread
 
 _BLOCK_S, _MARGIN_S = 900.0, 64.0
 _LEAST_S = 0.3
@@ -42,6 +43,7 @@ class Detection(NamedTuple):
         return Detection(self.candidates[which], self.probability[which])
 
 
+@one_thread()
 def detect_beats(ecg: ArrayLike, fs: float) -> Indices:
     """Return the sample index of each R peak, or of the deepest point where the QRS complex points down.
 

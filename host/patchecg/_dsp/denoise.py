@@ -16,6 +16,7 @@ from patchecg._dsp.emd_published import drop_first_imf
 from patchecg._dsp.like_beats import BeatFrames, compare_beats, qrs_offsets, smooth, zero_phase
 from patchecg._dsp.masked_emd import Mode, masked_modes
 from patchecg._dsp.smoothing import LEAST_ECG_HZ, bridge
+from patchecg._dsp.threads import one_thread
 from patchecg._dsp.treated import Treated
 
 _BLOCK_S, _MARGIN_S, _LEAST_S = 120.0, 4.0, 1.0
@@ -36,6 +37,7 @@ _TOLERANCE = 0.02  # the share of their energy by which like beats may differ
 _FLOOR = 1e-12
 
 
+@one_thread()
 def emd_denoise(ecg: ArrayLike, fs: float, *, published: bool = False) -> Signal:
     """Remove muscle and amplifier noise from an ECG, and leave quiet stretches as they are.
 

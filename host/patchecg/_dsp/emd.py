@@ -5,6 +5,7 @@ from numpy.typing import ArrayLike
 
 from patchecg._checks import Indices, Signal, as_signal
 from patchecg._dsp.envelopes import LEAST_EXTREMA, envelope_mean, extrema
+from patchecg._dsp.threads import one_thread
 from patchecg._runs import runs
 
 _MEAN_SHARE = 0.01  # an envelope mean with less of the mode's energy than this counts as zero
@@ -15,6 +16,7 @@ _MOST_PUBLISHED_SIFTS = 1000  # the paper sets no limit, but spline sifting need
 _ROUNDING = 1e-12  # what remains of a signal, as a share of its size, when only rounding errors are left
 
 
+@one_thread()
 def emd_decompose(x: ArrayLike, *, published: bool = False) -> Signal:
     """Split a signal into intrinsic mode functions (IMFs) and a residue.
 

@@ -17,6 +17,7 @@ from patchecg._dsp.heartbeat_model import EegModel
 from patchecg._dsp.heartbeat_published import interpolate_qrs, squared_slope_beats
 from patchecg._dsp.like_beats import BeatFrames, around, at_rate, compare_beats, qrs_offsets, smooth, zero_phase
 from patchecg._dsp.smoothing import LEAST_ECG_HZ, bridge
+from patchecg._dsp.threads import one_thread
 from patchecg._dsp.treated import Treated
 from patchecg._errors import InputError
 
@@ -31,6 +32,7 @@ _STRICTNESS = (0.1, 0.3, 1.0, 3.0)
 _FLOOR = 1e-12
 
 
+@one_thread()
 def remove_heartbeat(
     eeg: ArrayLike, ecg: ArrayLike, fs: float, *, ecg_fs: float | None = None, published: bool = False
 ) -> Signal:

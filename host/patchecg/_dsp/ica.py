@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 
 from patchecg._checks import Mask, Signal, as_signal
 from patchecg._dsp.ica_refine import refine
+from patchecg._dsp.threads import one_thread
 from patchecg._errors import InputError
 
 Method = Literal["auto", "sweep", "gradient"]
@@ -48,6 +49,7 @@ class Separation:
     kurtosis: Signal
 
 
+@one_thread()
 def ica_separate(channels: ArrayLike, method: Method = "auto") -> Separation:
     """Separate mixed channels into independent sources. The same input always gives the same result.
 

@@ -15,6 +15,7 @@ from scipy import fft, ndimage
 from patchecg._checks import Signal, as_rate, as_signal
 from patchecg._dsp.blockwise import crossfade
 from patchecg._dsp.smoothing import LEAST_ECG_HZ, bridge, penalty, whittaker
+from patchecg._dsp.threads import one_thread
 from patchecg._errors import InputError
 
 Envelope = NDArray[np.complex128]
@@ -44,6 +45,7 @@ class _Band(NamedTuple):
         return np.arange(len(self.values)) / self.fs
 
 
+@one_thread()
 def remove_mains(ecg: ArrayLike, fs: float, mains_hz: MainsChoice = "auto") -> Signal:
     """Return ``ecg`` without mains hum and its harmonics.
 

@@ -10,6 +10,7 @@ from scipy import ndimage
 from patchecg._checks import Indices, Mask, Signal, as_rate, as_signal
 from patchecg._dsp.beats import Detection, find_beats
 from patchecg._dsp.smoothing import LEAST_ECG_HZ
+from patchecg._dsp.threads import one_thread
 from patchecg._runs import runs
 
 WINDOW_S = 2.0
@@ -33,6 +34,7 @@ class Verdict(NamedTuple):
     trusted: Mask  # for each candidate beat
 
 
+@one_thread()
 def signal_quality(ecg: ArrayLike, fs: float) -> Signal:
     """Return how far the beats can be trusted in each 2 s of ``ecg``, from 0 to 1. Below 0.5 is unusable.
 

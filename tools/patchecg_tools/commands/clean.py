@@ -86,7 +86,6 @@ def _workers(count: int) -> Iterator[Executor | None]:
     import multiprocessing
     from concurrent.futures import ProcessPoolExecutor
 
-    os.environ.setdefault("OMP_NUM_THREADS", "1")  # the workers already fill the cores
     quiet_interrupt = signal.SIGINT, signal.SIG_DFL  # on Ctrl-C a worker just ends, and this process says why
     pool = ProcessPoolExecutor(count, multiprocessing.get_context("spawn"), signal.signal, quiet_interrupt)
     try:

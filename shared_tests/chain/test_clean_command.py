@@ -1,3 +1,4 @@
+import functools
 import json
 import pickle
 from concurrent.futures import Future, ThreadPoolExecutor
@@ -112,9 +113,25 @@ def test_clean_files_needs_only_submit_and_survives_a_dead_worker(folder):
 
 
 def test_threads_give_what_one_process_gives(folder):
-    alone = clean_files(["a.edf", "bad.edf", "b"], "out")
+    (folder / "cut.edf").write_bytes((folder / "a.edf").read_bytes()[:-700])
+    inputs = ["a.edf", "cut.edf", "bad.edf", "b"]
+    alone = clean_files(inputs, "out")
+    assert [len(result["warnings"]) for result in alone] == [0, 1, 0, 0]
     with ThreadPoolExecutor(2) as executor:
-        assert clean_files(["a.edf", "bad.edf", "b"], "out", executor=executor, force=True) == alone
+        assert clean_files(inputs, "out", executor=executor, force=True) == alone
+
+
+def test_an_executor_that_remembers_calls_as_dask_does_still_cleans_a_changed_file(folder):
+    class Remembering:
+        submit_pickle = staticmethod(functools.cache(lambda call: Remote().submit(*pickle.loads(call))))
+
+        def submit(self, *call):
+            return self.submit_pickle(pickle.dumps(call))
+
+    clean_files(["a.edf"], "out", executor=Remembering(), force=True)
+    patchecg.write(Patient(seconds=6).recording(), "a.edf", force=True)
+    (result,) = clean_files(["a.edf"], "out", executor=Remembering(), force=True)
+    assert result["seconds"] == patchecg.read("out/a.edf").seconds == 6
 
 
 @pytest.mark.parametrize(

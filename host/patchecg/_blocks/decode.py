@@ -1,6 +1,5 @@
 """Turns a board's blocks, stored or streamed, into a Recording."""
 
-import warnings
 from datetime import timedelta
 from typing import cast
 
@@ -11,7 +10,7 @@ from patchecg._blocks.samples import blank, unpack
 from patchecg._blocks.scan import Scanner, find_blocks
 from patchecg._blocks.timeline import lay_out
 from patchecg._checks import Signal
-from patchecg._errors import PatchecgWarning
+from patchecg._doubts import warn
 from patchecg._recording import RAW_SUFFIX, Channel, Recording, Role, SpanKind, spans_of
 from patchecg_device.blocks.format import CLEAN, MAGIC, SAMPLES
 from patchecg_device.flags import BEAT, CLIPPED, GAP, LEAD_OFF
@@ -41,10 +40,9 @@ def read_blocks(data: bytes) -> Recording:
     for part in parts:
         unpack(part.blocks, part.places, part.header.steps, values, flags)
     if scanner.pending.startswith(MAGIC):
-        warnings.warn("The recording is cut short; its whole blocks are read.", PatchecgWarning, stacklevel=2)
+        warn("The recording is cut short; its whole blocks are read.")
     elif sum(len(block.data) for block in blocks) < len(data) and (lost := sum(part.missing for part in parts)):
-        message = f"The recording is damaged; {lost / header.fs:.1f} s are missing and are marked as gaps."
-        warnings.warn(message, PatchecgWarning, stacklevel=2)
+        warn(f"The recording is damaged; {lost / header.fs:.1f} s are missing and are marked as gaps.")
     spans = [span for kind, bit in _SPANS.items() for span in spans_of(flags & bit > 0, header.fs, kind)]
     skipped_s = min((parts[0].blocks[0].first - parts[0].places[0]) / header.fs, _LONGEST_RUN_S)
     return Recording(

@@ -1,13 +1,13 @@
 """Puts blocks at their true times, whatever was lost or repeated and however often the board restarted."""
 
-import warnings
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 
 from patchecg._blocks.header import Header, latest, parse_header
 from patchecg._blocks.samples import Samples, parse_samples
 from patchecg._blocks.scan import Block
-from patchecg._errors import InputError, PatchecgWarning
+from patchecg._doubts import warn
+from patchecg._errors import InputError
 from patchecg_device.blocks.format import HEADER, SAMPLES
 
 # Holes take memory though they take no bytes, so together they may be only so much longer than what is there.
@@ -53,7 +53,7 @@ def lay_out(blocks: Iterable[Block]) -> tuple[list[Part], int]:
             reached = block.stop
         length += holes.admit(part.stop - reached, length)
     if holes.first_doubt is not None:
-        _warn(
+        warn(
             f"The gap at {holes.first_doubt / header.fs:.1f} s is of unknown or very great length and is shown as "
             f"{_UNKNOWN_HOLE_S} s, so later times are too early."
         )
@@ -99,7 +99,7 @@ def _parts(blocks: Iterable[Block]) -> list[Part]:
         raise InputError("Every header of the recording is damaged, so its rate is unknown. Pull it again.")
     kept = [part for part in parts if part.header.matches(parts[0].header)]
     if len(kept) < len(samples):
-        _warn("Some samples are left out, because their header is lost or their settings differ from the first.")
+        warn("Some samples are left out, because their header is lost or their settings differ from the first.")
     return kept
 
 
@@ -114,7 +114,3 @@ def _part(headers: list[Header], blocks: list[Block]) -> Part | None:
         return None
     first = min(kept[0].first, *(header.position for header in headers))
     return Part(header, kept, first, max(kept[-1].stop, header.position if header.end else 0))
-
-
-def _warn(message: str) -> None:
-    warnings.warn(message, PatchecgWarning, stacklevel=2)

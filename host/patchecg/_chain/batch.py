@@ -1,22 +1,21 @@
 """``patchecg.clean_files``: many files, each on its own, on any executor."""
 
-import contextlib
 import os
-import threading
-import warnings
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Executor
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
+from uuid import UUID, uuid4
 
 import numpy as np
 
 from patchecg._chain.clean import Progress, clean_traced
 from patchecg._chain.options import Options, check_options
 from patchecg._chain.outputs import plan_outputs
+from patchecg._doubts import collect_doubts
 from patchecg._dsp.mains import MainsChoice
-from patchecg._errors import InputError, PatchecgError, PatchecgWarning
+from patchecg._errors import InputError, PatchecgError
 from patchecg._files.output import check_output
 from patchecg._files.paths import PathLike, local_path
 from patchecg._files.read import read
@@ -36,6 +35,7 @@ class Job:
     reading: dict[str, Any]  # arguments of ``read``
     force: bool
     beats_table: Path | None = None
+    token: UUID = field(default_factory=uuid4)  # Dask answers a call that it has seen before from its cache
 
 
 def clean_files(
@@ -148,16 +148,3 @@ def _attempt(job: Job, action: Callable[[], Result]) -> Result:
     except Exception as error:  # a dead worker or a fault of ours must not cost a cohort its other files
         message = f"{job.source}: Cleaning failed with {type(error).__name__}: {error}"
     return {"input": str(job.source), "error": message, "warnings": []}
-
-
-@contextlib.contextmanager
-def collect_doubts() -> Iterator[list[str]]:
-    """Collect our warnings. The filters are global, so on any thread but the main one they go their usual way."""
-    doubts: list[str] = []
-    if threading.current_thread() is not threading.main_thread():
-        yield doubts
-        return
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always", PatchecgWarning)
-        yield doubts
-    doubts += [str(warning.message) for warning in caught]

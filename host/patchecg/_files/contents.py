@@ -1,13 +1,11 @@
 """What a reader finds in a file, before the ECG is chosen and units are converted."""
 
-import warnings
 from dataclasses import dataclass, field
 from datetime import datetime
 
 import numpy as np
 
 from patchecg._checks import Indices, Signal
-from patchecg._errors import PatchecgWarning
 from patchecg._recording import Role, Span
 
 
@@ -33,10 +31,6 @@ class Contents:
     start: datetime | None = None
     steps: tuple[str, ...] = ()
     doubts: list[str] = field(default_factory=list)
-
-
-def warn(message: str) -> None:
-    warnings.warn(message, PatchecgWarning, stacklevel=3)
 
 
 def plural(count: int, noun: str) -> str:

@@ -2,13 +2,13 @@
 
 import math
 import tokenize
-import warnings
 from pathlib import Path
 from typing import BinaryIO
 
 import numpy as np
 from numpy.lib import format as npy_format
 
+from patchecg._doubts import ignoring
 from patchecg._errors import InputError
 from patchecg._files import limits
 from patchecg._files.contents import Contents, Track
@@ -49,8 +49,7 @@ def read_npy(path: Path, fs: float | None) -> Contents:
 
 def _read_header(file: BinaryIO) -> tuple[tuple[int, ...], bool, np.dtype]:
     try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")
+        with ignoring(Warning):
             old = npy_format.read_magic(file) == (1, 0)
             shape, by_column, dtype = (npy_format.read_array_header_1_0 if old else npy_format.read_array_header_2_0)(
                 file

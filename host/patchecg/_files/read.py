@@ -4,10 +4,11 @@ import os
 from pathlib import Path
 
 from patchecg._checks import as_rate
+from patchecg._doubts import warn
 from patchecg._errors import InputError
 from patchecg._files import limits, npy
 from patchecg._files.assemble import assemble
-from patchecg._files.contents import Contents, Track, warn
+from patchecg._files.contents import Contents, Track
 from patchecg._files.edf.read import looks_like_edf, read_edf
 from patchecg._files.paths import PathLike, local_path, wfdb_header
 from patchecg._files.text.read import read_text

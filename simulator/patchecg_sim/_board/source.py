@@ -1,15 +1,15 @@
 """Turns what a user gives into the signals at the electrodes."""
 
 import os
-import warnings
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 import patchecg
-from patchecg import Channel, InputError, PatchecgWarning, Recording
+from patchecg import Channel, InputError, Recording
 from patchecg._checks import Mask, Signal, as_signal
+from patchecg._doubts import warn
 from patchecg._files.units import MICROVOLTS
 from patchecg._recording import RAW_SUFFIX
 from patchecg_sim._patient import Patient
@@ -75,8 +75,7 @@ def _millivolts(channel: Channel, fs: int, frames: int) -> Signal:
     values = np.pad(values[:frames], (0, max(frames - len(values), 0)), "edge")
     level = np.median(values)
     if channel.unit not in MICROVOLTS:
-        message = f"The gain of {channel.name!r} is unknown, so it is played with peaks of about 1 mV."
-        warnings.warn(message, PatchecgWarning, stacklevel=2)
+        warn(f"The gain of {channel.name!r} is unknown, so it is played with peaks of about 1 mV.")
         return (values - level) / (np.quantile(np.abs(values - level), 0.999) or 1)
     scale = MICROVOLTS[channel.unit] / MICROVOLTS["mV"]
     # An amplifier's high-pass filter would take a large offset away before it could clip.

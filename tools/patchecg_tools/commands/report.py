@@ -22,8 +22,8 @@ def run(args: argparse.Namespace) -> int:
     options, source = cleaning_options(args), local_path(args.input)
     target = check_output(args.output, force=args.force, inputs=[source], suffixes=(".html", ".htm"))
 
-    from patchecg._chain.batch import collect_doubts
     from patchecg._chain.clean import clean_traced
+    from patchecg._doubts import collect_doubts
     from patchecg._files.read import read
     from patchecg._report.page import report_page
     from patchecg._report.study import Study

@@ -11,7 +11,7 @@ from urllib.parse import quote
 
 import numpy as np
 
-from patchecg._files.contents import warn
+from patchecg._doubts import warn
 from patchecg._files.edf import header
 from patchecg._files.edf.layout import Records, number, physical_range, plan_records, plan_scale
 from patchecg._files.names import OURS, distinct, plain_ascii

@@ -3,7 +3,6 @@
 import json
 import os
 import re
-import warnings
 import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -14,6 +13,7 @@ from typing import Any, cast, get_args
 import numpy as np
 import wfdb
 
+from patchecg._doubts import ignoring
 from patchecg._errors import InputError
 from patchecg._files import limits
 from patchecg._files.contents import Contents, Track
@@ -59,8 +59,7 @@ def read_wfdb(header: Path, fs: float | None) -> Contents:
 def _explained() -> Iterator[None]:
     """The library meets a damaged record with any kind of exception, plain Exception among them."""
     try:
-        with warnings.catch_warnings(), np.errstate(all="ignore"):
-            warnings.simplefilter("ignore", DeprecationWarning)
+        with ignoring(DeprecationWarning), np.errstate(all="ignore"):
             yield
     except (InputError, MemoryError, PermissionError):
         raise

@@ -4,7 +4,6 @@ import json
 import math
 import re
 import tempfile
-import warnings
 import zlib
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack
@@ -14,8 +13,8 @@ from pathlib import Path
 import numpy as np
 import wfdb
 
+from patchecg._doubts import ignoring, warn
 from patchecg._errors import OutputError
-from patchecg._files.contents import warn
 from patchecg._files.names import OURS, distinct, plain_ascii
 from patchecg._files.output import atomic_path
 from patchecg._files.paths import files_written, wfdb_name
@@ -153,8 +152,7 @@ def _annotations(recording: Recording, per_frame: int) -> bytes:
     # At sample 0 the library takes a comment for a definition, so such a span's note stands one sample later.
     entries = sorted((max(sample, symbol == _NOTE_SYMBOL), symbol, note) for sample, symbol, note in entries)
     samples, symbols, notes = zip(*entries, strict=True)
-    with tempfile.TemporaryDirectory() as folder, warnings.catch_warnings():
-        warnings.simplefilter("ignore", DeprecationWarning)  # the library's own use of pandas
+    with tempfile.TemporaryDirectory() as folder, ignoring(DeprecationWarning):  # the library's own use of pandas
         fs = recording.fs if per_frame > 1 else None
         wfdb.wrann("record", "atr", np.array(samples), list(symbols), aux_note=list(notes), fs=fs, write_dir=folder)
         return Path(folder, "record.atr").read_bytes()

@@ -1,0 +1,39 @@
+"""Giving, collecting and hushing warnings. Python's filters are the whole process's, so threads need care."""
+
+import threading
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+
+from patchecg._errors import PatchecgWarning
+
+_collected: ContextVar[list[str] | None] = ContextVar("collected", default=None)
+_filters = threading.RLock()
+
+
+def warn(message: str) -> None:
+    """Give a ``PatchecgWarning``, unless this thread is collecting them."""
+    doubts = _collected.get()
+    if doubts is None:
+        warnings.warn(message, PatchecgWarning, stacklevel=3)
+    else:
+        doubts.append(message)
+
+
+@contextmanager
+def collect_doubts() -> Iterator[list[str]]:
+    """Yield a list that takes this thread's warnings."""
+    doubts: list[str] = []
+    token = _collected.set(doubts)
+    try:
+        yield doubts
+    finally:
+        _collected.reset(token)
+
+
+@contextmanager
+def ignoring(category: type[Warning]) -> Iterator[None]:
+    """Hush a library. Threads take turns, or the last one out would leave another's filter in place for good."""
+    with _filters, warnings.catch_warnings(action="ignore", category=category):
+        yield

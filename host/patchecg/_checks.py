@@ -12,6 +12,8 @@ Signal = NDArray[np.float64]
 Indices = NDArray[np.int64]
 Mask = NDArray[np.bool_]
 
+LEAST_ECG_HZ = 50.0  # below this rate a QRS complex falls between the samples
+
 
 def as_signal(values: ArrayLike, name: str, ndim: int = 1) -> Signal:
     """Return ``values`` as a read-only float64 array in which NaN stands for each missing sample.

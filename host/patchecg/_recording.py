@@ -1,5 +1,6 @@
 """The one type that flows from files and boards, through cleaning, to outputs."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 from datetime import datetime
 from typing import Any, Literal, get_args
@@ -56,6 +57,14 @@ class Span:
 def spans_of(mask: Mask, fs: float, kind: SpanKind, channel: str = "") -> list[Span]:
     """Return a span for each run of true values in ``mask``."""
     return [Span(start / fs, stop / fs, kind, channel) for start, stop in runs(mask).tolist()]
+
+
+def mask_of(spans: Iterable[Span], fs: float, size: int) -> Mask:
+    """Return which of ``size`` samples lie in any of ``spans``."""
+    mask = np.zeros(size, bool)
+    for span in spans:
+        mask[round(span.start_s * fs) : round(span.stop_s * fs)] = True
+    return mask
 
 
 @dataclass(frozen=True, eq=False)
@@ -126,12 +135,9 @@ class Recording:
 
     def unusable(self) -> Mask:
         """Return which samples of the main channel are missing or lie in a span that cannot be trusted."""
-        mask = np.isnan(self.ecg)
-        fs, names = self.fs, ("", self.main.name)
-        for span in self.spans:
-            if span.kind in UNUSABLE and span.channel in names:
-                mask[round(span.start_s * fs) : round(span.stop_s * fs)] = True
-        return mask
+        names = ("", self.main.name)
+        spans = (span for span in self.spans if span.kind in UNUSABLE and span.channel in names)
+        return np.isnan(self.ecg) | mask_of(spans, self.fs, len(self.ecg))
 
     def rr_intervals(self) -> Signal:
         """Return the seconds from each beat to the next; NaN where an unusable sample lies on or between them."""

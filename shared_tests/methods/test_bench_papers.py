@@ -41,14 +41,14 @@ def test_ar_interpolation_beats_lagrange_and_the_default_beats_both():
 
 
 def test_the_command_names_its_data_and_gives_verdicts(monkeypatch, capsys):
-    monkeypatch.setattr(papers, "PAPERS", ("papers.ar:reproduce",))
+    monkeypatch.setattr(papers, "PAPERS", ("ar",))
     assert main(["bench", "papers"]) == 0
     text = capsys.readouterr().out
     assert all(words in text for words in ("synthetic patients", "[0.11]", "We agree", "We disagree"))
 
 
 def test_json_holds_the_figures_from_a_folder(monkeypatch, capsys, data):
-    monkeypatch.setattr(papers, "PAPERS", ("papers.ar:reproduce",))
+    monkeypatch.setattr(papers, "PAPERS", ("ar",))
     assert main(["bench", "papers", "--data", str(data), "--json"]) == 0
     result = json.loads(capsys.readouterr().out)["ar"]
     assert any(source.startswith("records") for source in result["data"])

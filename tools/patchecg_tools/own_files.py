@@ -7,8 +7,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
-from patchecg import OutputError
-from patchecg._files.output import atomic_path, check_output
+from patchecg._files.output import atomic_path, check_output, make_folder
 from patchecg._files.paths import local_path
 
 
@@ -19,10 +18,7 @@ def own_files(folder: str, stem: str, suffixes: Sequence[str]) -> Iterator[list[
     Each path is free, or holds just what an earlier run left there. Where one is neither, the stem gets a number.
     """
     home = local_path(folder)
-    try:
-        home.mkdir(parents=True, exist_ok=True)
-    except OSError as error:
-        raise OutputError(f"Cannot make the folder {home}: {error.strerror}. Choose another with -o.") from None
+    make_folder(home)
     for name in itertools.chain([stem], (f"{stem}-{number}" for number in itertools.count(2))):
         paths, ledger = [home / f"{name}{suffix}" for suffix in suffixes], home / f".patchecg-{name}.sha256"
         if all(_replaceable(path, ledger) for path in paths):

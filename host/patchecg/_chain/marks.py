@@ -3,13 +3,13 @@
 import numpy as np
 from scipy import ndimage
 
-from patchecg._chain.steps import counted, listed
 from patchecg._chain.work import Work
 from patchecg._checks import Indices
 from patchecg._dsp import quality
 from patchecg._dsp.beats import find_beats
 from patchecg._recording import Span, spans_of
 from patchecg._runs import runs
+from patchecg._wording import listed, plural
 
 _HIDES_A_PEAK_S = 0.04  # a repair this long is the model's guess at a QRS, not a record of one
 _HIDES_A_BEAT_S = 0.02
@@ -69,7 +69,7 @@ def _findings(work: Work) -> str:
     seconds = {kind: np.count_nonzero(work.marked(main.name, kind)) / main.fs for kind in kinds}
     parts = [f"{length:.{1 if length >= 1 else 3}f} s as {kind}" for kind, length in seconds.items() if length]
     marked = f"marked {listed(parts)}" if parts else "all of it is usable"
-    return f"Found {counted(len(work.detection.beats), 'beat')} in {main.name}; {marked}."
+    return f"Found {plural(len(work.detection.beats), 'beat')} in {main.name}; {marked}."
 
 
 def _doubtful_repairs(repairs: Indices, beats: Indices, fs: float, name: str) -> list[Span]:

@@ -4,7 +4,7 @@ import os
 from pathlib import Path
 
 from patchecg._errors import OutputError, PatchecgError
-from patchecg._files.output import RECORDING_SUFFIXES
+from patchecg._files.output import RECORDING_SUFFIXES, make_folder
 from patchecg._files.paths import files_read, files_written, wfdb_header
 
 
@@ -25,10 +25,7 @@ def plan_outputs(sources: list[Path], folder: Path, suffix: str) -> list[Path]:
         for file in reversed(files_written(target)):
             if _identity(file) in inputs:
                 raise OutputError(f"{file} is an input, and inputs are never replaced. Choose another folder.")
-    try:
-        folder.mkdir(parents=True, exist_ok=True)
-    except OSError as error:
-        raise OutputError(f"Cannot make the folder {folder}: {error.strerror}. Choose another place.") from None
+    make_folder(folder)
     return targets
 
 

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from patchecg._dsp.smoothing import LEAST_ECG_HZ
+from patchecg._checks import LEAST_ECG_HZ
 from patchecg._errors import InputError
 from patchecg._recording import RAW_SUFFIX, Channel, Recording
 

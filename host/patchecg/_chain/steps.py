@@ -14,14 +14,7 @@ from patchecg._dsp.mains import subtract_hum
 from patchecg._dsp.quality import usable_beats
 from patchecg._recording import spans_of
 from patchecg._runs import runs
-
-
-def listed(parts: list[str]) -> str:
-    return " and ".join(filter(None, [", ".join(parts[:-1]), *parts[-1:]]))
-
-
-def counted(count: int, noun: str) -> str:
-    return f"{count} {noun}{'s' * (count != 1)}"
+from patchecg._wording import listed, plural
 
 
 def repair(work: Work) -> str | None:
@@ -35,7 +28,7 @@ def repair(work: Work) -> str | None:
         if filled.any():
             work.update(name, np.where(filled, samples, channel.samples))
             work.spans += spans_of(filled, channel.fs, "repaired", name)
-            parts.append(f"{counted(len(runs(filled)), 'gap')} in {name}")
+            parts.append(f"{plural(len(runs(filled)), 'gap')} in {name}")
     return f"AR repair filled {listed(parts)}, each of at most {1000 * ar.LONGEST_GAP_S:g} ms." if parts else None
 
 
@@ -66,7 +59,7 @@ def ica(work: Work) -> str | None:
     sizes = [work.update(name, row) for name, row in zip(names, result.samples, strict=True)]
     parts = [size for size, change in zip(sizes, work.changes, strict=True) if change.removed_rms.any()]
     return (
-        f"ICA on {listed(names)} removed up to {counted(result.components, 'component')} from {listed(parts)}, "
+        f"ICA on {listed(names)} removed up to {plural(result.components, 'component')} from {listed(parts)}, "
         f"over {result.changed.mean():.0%} of the time."
     )
 

@@ -7,10 +7,9 @@ import numpy as np
 
 from patchecg._chain.options import Options
 from patchecg._chain.trace import Change, Trace
-from patchecg._checks import Indices, Mask, Signal
+from patchecg._checks import LEAST_ECG_HZ, Indices, Mask, Signal
 from patchecg._dsp.beats import Detection
-from patchecg._dsp.smoothing import LEAST_ECG_HZ
-from patchecg._recording import Channel, Span
+from patchecg._recording import Channel, Span, mask_of
 
 
 @dataclass(eq=False)
@@ -47,11 +46,8 @@ class Work:
     def marked(self, name: str, *kinds: str) -> Mask:
         """Return which samples of a channel lie in a span of one of ``kinds``."""
         channel = self.channels[name]
-        mask = np.zeros(len(channel.samples), bool)
-        for span in self.spans:
-            if span.channel == name and span.kind in kinds:
-                mask[round(span.start_s * channel.fs) : round(span.stop_s * channel.fs)] = True
-        return mask
+        spans = (span for span in self.spans if span.channel == name and span.kind in kinds)
+        return mask_of(spans, channel.fs, len(channel.samples))
 
     def fill(self, name: str, where: Mask, value: float) -> None:
         """Set some samples of a channel. This is no step's change: it hides or restores what holds no signal."""

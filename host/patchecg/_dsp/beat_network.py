@@ -2,7 +2,7 @@
 
 Its first layer is a bank of rectified filters, so polarity cannot matter. The residual layers after it each look
 at one place before and one after, further and further away, until they take in about three seconds each way.
-``python -m patchecg_tools.fitting`` makes the weights.
+``python -m patchecg_tools.fitting.host`` makes the weights.
 """
 
 import functools

@@ -9,13 +9,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import ndimage
 
-from patchecg._checks import Indices, Mask, Signal, as_rate, as_signal
+from patchecg._checks import LEAST_ECG_HZ, Indices, Mask, Signal, as_rate, as_signal
 from patchecg._dsp.beats import detect_beats
 from patchecg._dsp.blockwise import crossfade
 from patchecg._dsp.emd_published import drop_first_imf
 from patchecg._dsp.like_beats import BeatFrames, compare_beats, qrs_offsets, smooth, zero_phase
 from patchecg._dsp.masked_emd import Mode, masked_modes
-from patchecg._dsp.smoothing import LEAST_ECG_HZ, bridge
+from patchecg._dsp.smoothing import bridge
 from patchecg._dsp.threads import one_thread
 from patchecg._dsp.treated import Treated
 

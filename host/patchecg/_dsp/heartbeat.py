@@ -9,14 +9,14 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import signal
 
-from patchecg._checks import Indices, Signal, as_rate, as_signal
+from patchecg._checks import LEAST_ECG_HZ, Indices, Signal, as_rate, as_signal
 from patchecg._dsp.ar import can_fit
 from patchecg._dsp.beats import detect_beats
 from patchecg._dsp.blockwise import crossfade
 from patchecg._dsp.heartbeat_model import EegModel
 from patchecg._dsp.heartbeat_published import interpolate_qrs, squared_slope_beats
 from patchecg._dsp.like_beats import BeatFrames, around, at_rate, compare_beats, qrs_offsets, smooth, zero_phase
-from patchecg._dsp.smoothing import LEAST_ECG_HZ, bridge
+from patchecg._dsp.smoothing import bridge
 from patchecg._dsp.threads import one_thread
 from patchecg._dsp.treated import Treated
 from patchecg._errors import InputError

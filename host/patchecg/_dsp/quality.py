@@ -7,9 +7,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import ndimage
 
-from patchecg._checks import Indices, Mask, Signal, as_rate, as_signal
+from patchecg._checks import LEAST_ECG_HZ, Indices, Mask, Signal, as_rate, as_signal
 from patchecg._dsp.beats import Detection, find_beats
-from patchecg._dsp.smoothing import LEAST_ECG_HZ
 from patchecg._dsp.threads import one_thread
 from patchecg._runs import runs
 

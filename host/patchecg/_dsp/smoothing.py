@@ -10,8 +10,6 @@ from scipy import linalg, signal
 
 from patchecg._checks import Signal
 
-LEAST_ECG_HZ = 50.0  # below this rate a QRS complex falls between the samples
-
 
 def bridge(x: Signal) -> Signal:
     """Return ``x`` with a straight line across each missing run, or zeros if it is all missing."""

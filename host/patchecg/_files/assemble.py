@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from patchecg._checks import LEAST_ECG_HZ
 from patchecg._errors import InputError
 from patchecg._files import limits
 from patchecg._files.contents import Contents, Track
@@ -74,13 +75,13 @@ def _find(tracks: list[Track], doubts: list[str]) -> Track:
     named = [track for track in tracks if track.role == "ecg"]
     named = named or [track for track in tracks if role_named(track.name[: -len(RAW_SUFFIX)]) == "ecg"]
     if named:
-        fast = [track for track in named if track.fs >= limits.MIN_ECG_HZ] or named
+        fast = [track for track in named if track.fs >= LEAST_ECG_HZ] or named
         main = next((track for track in fast if not is_dead(track.samples)), fast[0])
         if main is not fast[0]:
             doubts.append(f"Channel {fast[0].name!r} is flat or empty, so {main.name!r} is taken as the ECG.")
         return main
     _check_rate(max(tracks, key=lambda track: track.fs))
-    unknown = [track for track in tracks if track.role in (None, "raw") and track.fs >= limits.MIN_ECG_HZ]
+    unknown = [track for track in tracks if track.role in (None, "raw") and track.fs >= LEAST_ECG_HZ]
     live = [track for track in unknown if not is_dead(track.samples)] or unknown[:1]
     if len(live) == 1 and len(unknown) == len(tracks):
         return live[0]
@@ -100,9 +101,9 @@ def _find(tracks: list[Track], doubts: list[str]) -> Track:
 
 
 def _check_rate(track: Track) -> None:
-    if not limits.MIN_ECG_HZ <= track.fs <= limits.MAX_HZ:
+    if not LEAST_ECG_HZ <= track.fs <= limits.MAX_HZ:
         raise InputError(
-            f"{track.name!r} is sampled at {track.fs:.4g} Hz, and an ECG needs {limits.MIN_ECG_HZ:g} to "
+            f"{track.name!r} is sampled at {track.fs:.4g} Hz, and an ECG needs {LEAST_ECG_HZ:g} to "
             f"{limits.MAX_HZ:g} Hz. Export the ECG waveform, not the heart rate, or give the true rate with --fs."
         )
 

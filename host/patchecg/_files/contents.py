@@ -31,7 +31,3 @@ class Contents:
     start: datetime | None = None
     steps: tuple[str, ...] = ()
     doubts: list[str] = field(default_factory=list)
-
-
-def plural(count: int, noun: str) -> str:
-    return f"{count} {noun}{'s' * (count != 1)}"

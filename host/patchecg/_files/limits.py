@@ -6,7 +6,6 @@ MAX_DAYS = 14
 MAX_CHANNELS = 256
 MAX_COLUMNS = 2100  # of a table: channels, with their times and marks
 MAX_LINE_BYTES = 1_000_000
-MIN_ECG_HZ = 50.0
 MAX_HZ = 100_000.0
 SAME_RATE = 0.005  # two rates that differ by a larger share contradict each other
 # A few bytes can claim a gap of weeks, so the memory that gaps may take is tied to what the file really holds.

@@ -36,6 +36,14 @@ def check_output(
     return target
 
 
+def make_folder(folder: Path) -> None:
+    """Make a folder for outputs, with its parents, unless it is there."""
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise OutputError(f"Cannot make the folder {folder}: {error.strerror}. Choose another place.") from None
+
+
 @contextmanager
 def atomic_path(path: PathLike, *, force: bool) -> Iterator[Path]:
     """Yield an empty temporary file with the extension of ``path``; it becomes ``path`` if the block succeeds."""

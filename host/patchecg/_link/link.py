@@ -34,7 +34,6 @@ class Link:
 
     def __init__(self, port: Port) -> None:
         self.port = port
-        self.retries = 0
         self._scanner = Scanner()
         self._live: list[Block] = []
         self._heard = b""
@@ -120,7 +119,6 @@ class Link:
         while not (reply := self._attempt(command(), self._retry_s)):
             if self.port.seconds() >= deadline:
                 raise BoardError(f"The board on {self.port.name} has stopped answering. Check its cable and retry.")
-            self.retries += 1
             self._retry_s = min(self._retry_s * 1.5, _MOST_RETRY_S)  # a slow board must not be buried in repeats
         if reply.kind == REPLY and (error := json.loads(reply.body).get("error")):
             raise BoardError(f"The board says: {error}")

@@ -8,7 +8,7 @@ import numpy as np
 
 from patchecg._checks import Mask, Signal
 from patchecg._dsp.hrv import Rhythm, measure_rhythm
-from patchecg._recording import RAW_SUFFIX, Recording, Span, SpanKind
+from patchecg._recording import RAW_SUFFIX, Recording, Span, SpanKind, mask_of
 from patchecg._report.clock import Clock
 
 
@@ -50,9 +50,9 @@ class Study:
     @cached_property
     def marked(self) -> dict[SpanKind, Mask]:
         """The samples of the main ECG that lie in each kind of span. What is missing for no given reason is a gap."""
-        masks = {kind: np.zeros(len(self.usable), bool) for kind in get_args(SpanKind)}
-        fs = self.cleaned.fs
-        for span in self.spans:
-            masks[span.kind][round(span.start_s * fs) : round(span.stop_s * fs)] = True
+        masks = {
+            kind: mask_of((span for span in self.spans if span.kind == kind), self.cleaned.fs, len(self.usable))
+            for kind in get_args(SpanKind)
+        }
         masks["gap"] |= np.isnan(self.cleaned.ecg) & ~masks["lead off"]
         return masks

@@ -5,7 +5,6 @@ from xml.etree.ElementTree import Element
 
 import numpy as np
 
-from patchecg._chain.steps import counted
 from patchecg._dsp.hrv import LEAST_INTERVALS, RATE_INTERVALS
 from patchecg._report.clock import duration
 from patchecg._report.highlights import rate_extremes
@@ -13,6 +12,7 @@ from patchecg._report.markup import table, tag
 from patchecg._report.study import Study
 from patchecg._report.style import SPAN_LOOKS
 from patchecg._runs import runs
+from patchecg._wording import plural
 
 _MOST_NAMES, _MOST_DOUBTS = 8, 5
 _STANDARD_S = 300  # the shortest recording over which variability is usually compared
@@ -49,11 +49,11 @@ def rhythm_section(study: Study) -> Iterator[Element]:
     pause = (rhythm.pause.seconds, f"at {clock.moment(rhythm.pause.start_s)}") if rhythm.pause else none
     yield tag(
         "dl.figures",
-        _figure("Mean heart rate", study.cleaned.mean_hr_bpm(), counted(len(study.beats_s), "beat"), "bpm"),
+        _figure("Mean heart rate", study.cleaned.mean_hr_bpm(), plural(len(study.beats_s), "beat"), "bpm"),
         _figure("Slowest", *slowest, "bpm"),
         _figure("Fastest", *fastest, "bpm"),
         _figure("Longest pause", *pause, "s", digits=2),
-        _figure("NN heart rate", rhythm.nn_hr_bpm, counted(int(np.isfinite(rhythm.nn_s).sum()), "NN interval"), "bpm"),
+        _figure("NN heart rate", rhythm.nn_hr_bpm, plural(int(np.isfinite(rhythm.nn_s).sum()), "NN interval"), "bpm"),
         _figure("SDNN", rhythm.sdnn_ms, "", "ms", digits=1),
         _figure("RMSSD", rhythm.rmssd_ms, "", "ms", digits=1),
         _figure("pNN50", rhythm.pnn50_percent, "", "%", digits=1),

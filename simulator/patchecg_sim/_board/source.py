@@ -11,7 +11,7 @@ from patchecg import Channel, InputError, Recording
 from patchecg._checks import Mask, Signal, as_signal
 from patchecg._doubts import warn
 from patchecg._files.units import MICROVOLTS
-from patchecg._recording import RAW_SUFFIX
+from patchecg._recording import RAW_SUFFIX, mask_of
 from patchecg_sim._patient import Patient
 
 Source = Patient | Recording | str | os.PathLike[str] | ArrayLike
@@ -54,13 +54,11 @@ def at_electrodes(recording: Recording, fs: int, channels: int) -> Signals:
     frames = round(recording.seconds * fs)
     if not frames or any(not len(channel.samples) for channel in chosen):
         raise InputError("The source holds no samples. Give a longer one.")
-    loose = np.zeros(frames, bool)
+    off = (span for span in recording.spans if span.kind == "lead off" and span.channel in ("", main.name))
+    loose = mask_of(off, fs, frames)
     for channel in chosen:
         nearest = np.minimum(np.rint(np.arange(frames) * (channel.fs / fs)), len(channel.samples) - 1)
         loose |= np.isnan(channel.samples)[nearest.astype(np.int64)]
-    for span in recording.spans:
-        if span.kind == "lead off" and span.channel in ("", main.name):
-            loose[round(span.start_s * fs) : round(span.stop_s * fs)] = True
     return Signals(np.array([_millivolts(channel, fs, frames) for channel in chosen]), loose)
 
 

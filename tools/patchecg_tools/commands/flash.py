@@ -5,6 +5,7 @@ import time
 from typing import Any
 
 from patchecg import BoardError, InputError, __version__
+from patchecg._wording import plural
 from patchecg_tools.console import progress, say, show, show_json, warn
 
 _RESTART_S = 1.5  # for the port to vanish
@@ -113,7 +114,7 @@ def _describe(result: dict[str, Any]) -> str:
     streams = {"both": "raw and cleaned samples", "clean": "cleaned samples", "raw": "raw samples"}
     storing = "not storing" if settings["store"] == "off" else f"storing {streams[settings['store']]} on {place}"
     count = result["files_written"]
-    change = f"{count} file{'s' * (count > 1)} written and verified" if count else "nothing had to change"
+    change = f"{plural(count, 'file')} written and verified" if count else "nothing had to change"
     return (
         f"patchecg {result['firmware']} is on the board ({change}).\n"
         f"{settings['frontend'].upper()} at {settings['fs']} Hz, channels {', '.join(settings['roles'])}, "

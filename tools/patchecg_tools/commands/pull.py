@@ -33,7 +33,7 @@ def run(args: argparse.Namespace) -> int:
     folder = Path(args.output).expanduser()
     failed = pulled = 0
     with connect(args, worn_s=math.inf) as link:
-        _make_folder(folder)
+        _prepare_folder(folder)
         for stored in close_and_list(link):
             try:
                 pulled += _pull(link, stored, folder, args)
@@ -49,13 +49,10 @@ class _Refused(Exception):
     """One recording cannot be copied; the others may be."""
 
 
-def _make_folder(folder: Path) -> None:
-    from patchecg._files.output import check_output
+def _prepare_folder(folder: Path) -> None:
+    from patchecg._files.output import check_output, make_folder
 
-    try:
-        folder.mkdir(parents=True, exist_ok=True)
-    except OSError as error:
-        raise OutputError(f"Cannot make the folder {folder}: {error.strerror}. Choose another.") from None
+    make_folder(folder)
     check_output(folder / f"recording{SUFFIX}", force=True, suffixes=(SUFFIX,))
 
 

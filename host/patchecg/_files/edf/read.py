@@ -15,10 +15,11 @@ from numpy.typing import NDArray
 from patchecg._checks import Signal
 from patchecg._errors import InputError
 from patchecg._files import limits
-from patchecg._files.contents import Contents, Track, plural
+from patchecg._files.contents import Contents, Track
 from patchecg._files.edf import header
 from patchecg._files.names import OURS
 from patchecg._recording import Role, Span, SpanKind
+from patchecg._wording import plural
 
 _BYTES_AT_A_TIME = 1 << 21
 _TIME = rb"\d{1,12}(?:\.\d{0,30})?"

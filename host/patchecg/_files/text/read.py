@@ -4,10 +4,10 @@ from pathlib import Path
 
 import numpy as np
 
-from patchecg._checks import Indices, Mask, Signal
+from patchecg._checks import LEAST_ECG_HZ, Indices, Mask, Signal
 from patchecg._errors import InputError
 from patchecg._files import limits
-from patchecg._files.contents import Contents, Track, plural
+from patchecg._files.contents import Contents, Track
 from patchecg._files.names import role_named
 from patchecg._files.text.own import read_own_csv
 from patchecg._files.text.plan import Plan, name_signals, plan_table
@@ -16,6 +16,7 @@ from patchecg._files.text.timeline import Timeline, find_timeline
 from patchecg._files.text.vendors import apply_vendor
 from patchecg._files.units import COUNTS, known_unit
 from patchecg._recording import Span, spans_of
+from patchecg._wording import plural
 
 _TORN_RATIO = 8  # a number that has lost or gained a digit is at least so many times off
 
@@ -51,7 +52,7 @@ def _check_not_heart_rate(plan: Plan, channel: str | None) -> None:
     if channel is None and all(role_named(column.heading.name) == "other" for column in plan.signals):
         names = ", ".join(repr(column.heading.text) for column in plan.signals)
         raise InputError(
-            f"It holds {names}, not an ECG. Export the ECG waveform, sampled at {limits.MIN_ECG_HZ:g} Hz or more, "
+            f"It holds {names}, not an ECG. Export the ECG waveform, sampled at {LEAST_ECG_HZ:g} Hz or more, "
             "or name the ECG's column with --channel."
         )
 

@@ -11,7 +11,6 @@ from numpy.typing import NDArray
 
 from patchecg._checks import Mask, Signal
 from patchecg._errors import InputError
-from patchecg._files.contents import plural
 from patchecg._files.text.cells import Kind, kind_of, read_column, shape_of
 from patchecg._files.text.fields import Grid
 from patchecg._files.text.headings import Heading
@@ -19,6 +18,7 @@ from patchecg._files.text.layout import Layout, find_layout
 from patchecg._files.text.preamble import Preamble
 from patchecg._files.text.source import ARROW, decode, line_blocks
 from patchecg._runs import runs
+from patchecg._wording import plural
 
 _HEAD_BLOCKS = 16
 _MOST_DAMAGED = 0.05

@@ -6,15 +6,15 @@ from datetime import datetime, timedelta
 
 import numpy as np
 
-from patchecg._checks import Indices, Signal
+from patchecg._checks import LEAST_ECG_HZ, Indices, Signal
 from patchecg._errors import InputError
 from patchecg._files import limits
-from patchecg._files.contents import plural
 from patchecg._files.likeness import ecg_likeness, is_dead
 from patchecg._files.text.clock import Timing, counted_losses, counter_step, fit_times, rising_share
 from patchecg._files.text.plan import Plan
 from patchecg._files.text.table import Column
 from patchecg._files.units import known_unit
+from patchecg._wording import plural
 
 _UNITS_S = (1.0, 1e-3, 1e-6, 1e-9)
 _FASTEST_GUESS_HZ = 4200.0  # less than a thousand times the lowest rate, so at most one unit of time fits
@@ -105,11 +105,7 @@ def _guess_unit(timing: Timing, expected_hz: float | None, plan: Plan) -> float:
         return unix
     unit = min((unit for unit, rate in rates.items() if rate <= _FASTEST_GUESS_HZ), default=1.0)
     # Steps of 1000 are as likely to be milliseconds in a log of the heart rate as microseconds in an ECG.
-    if (
-        unit < 1e-3
-        and rates[unit] >= limits.MIN_ECG_HZ
-        and not any(_may_be_ecg(each, rates[unit]) for each in plan.signals)
-    ):
+    if unit < 1e-3 and rates[unit] >= LEAST_ECG_HZ and not any(_may_be_ecg(each, rates[unit]) for each in plan.signals):
         raise InputError(
             f"Its times name no unit, so its rate may be {rates[unit] / 1000:.4g} Hz or {rates[unit]:.4g} Hz, "
             "and it does not look like an ECG. If it is one, give the rate with --fs HZ."

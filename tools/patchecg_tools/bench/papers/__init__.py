@@ -9,14 +9,8 @@ from pathlib import Path
 from patchecg_tools.bench.papers.result import Figure, PaperResult
 from patchecg_tools.console import progress, show, show_json
 
-# Each is a function from ``Material`` to ``PaperResult``, as "module:function" so that --help imports no scipy.
-PAPERS = (
-    "papers.cascade:reproduce",
-    "papers.rbf:reproduce",
-    "papers.ica:reproduce",
-    "papers.emd:reproduce",
-    "papers.ar:reproduce",
-)
+# Modules whose ``reproduce`` turns ``Material`` into a ``PaperResult``. They are named, so --help imports no scipy.
+PAPERS = ("cascade", "rbf", "ica", "emd", "ar")
 
 _WIDTH = 110
 
@@ -36,11 +30,10 @@ def run(args: argparse.Namespace) -> int:
 
     material, results = Material(args.data), {}
     for index, paper in enumerate(PAPERS):
-        module, function = paper.split(":")
         material.used.clear()
         with progress("papers", "paper") as update:
             update(index, len(PAPERS))
-            result = getattr(importlib.import_module(f"patchecg_tools.bench.{module}"), function)(material)
+            result = importlib.import_module(f"{__name__}.{paper}").reproduce(material)
         results[result.name] = {"data": sorted(material.used), **dataclasses.asdict(result)}
         if not args.json:
             show("\n" * bool(index) + _describe(result, sorted(material.used)))

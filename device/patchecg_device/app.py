@@ -106,8 +106,8 @@ class App(Device):
         if not lasting & GAP:
             self._sampled_s = now_s
         self.silent = self.source is not None and now_s - self._sampled_s >= _SILENT_S
-        if self.battery:
-            self.battery.update()
+        if self.battery and self.battery.is_low(self.front_end) and recorder and not recorder.stopped:
+            recorder.stop("battery")
         if recorder:
             recorder.update(lasting)
         if self.live:

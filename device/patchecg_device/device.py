@@ -3,6 +3,7 @@
 from micropython import const
 
 from patchecg_device import drivers
+from patchecg_device.blocks.format import BUTTON_NOTE
 from patchecg_device.clock import Clock
 from patchecg_device.led import Led
 from patchecg_device.power import Power
@@ -17,6 +18,8 @@ if TYPE_CHECKING:
     from patchecg_device.link.usb import Usb
     from patchecg_device.storage.recorder import Recorder
     from patchecg_device.track import Source, Track
+
+_LIT_TURNS = const(4)  # for which the LED confirms a press
 
 
 class Device:
@@ -40,6 +43,31 @@ class Device:
         self.button: Button | None = None
         self.battery: Battery | None = None
         self.rtc: Ds3231 | None = None
+
+    def press(self, ago_ms: int) -> None:
+        """Mark a press of the button in the stored recording and in the live one."""
+        if not self.source:
+            return
+        recorder, live, frames_ago = self.recorder, self.live, ago_ms * self.source.settings["fs"] // 1000
+        if recorder and recorder.track:
+            track = recorder.track
+            track.resume()
+            frame = track.sampled() - frames_ago
+            track.write_note(BUTTON_NOTE, frame)
+            if recorder.budget:
+                track.encoder.keep_strip(BUTTON_NOTE, frame, frame)
+            recorder.save()
+        if live:
+            live.write_note(BUTTON_NOTE, live.sampled() - frames_ago)
+        if live or (recorder and recorder.name):
+            self.led.held_turns = _LIT_TURNS
+
+    def stop_or_start(self) -> None:
+        recorder = self.recorder
+        if recorder and recorder.stopped:
+            recorder.start()
+        elif recorder:
+            recorder.stop("button")
 
     def end_stream(self, reason: str) -> None:
         if self.live:

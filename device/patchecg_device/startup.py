@@ -11,6 +11,7 @@ from patchecg_device import drivers, settings
 from patchecg_device.drivers.wiring import pins_for
 from patchecg_device.dsp.pipeline import Pipeline
 from patchecg_device.sampler import Sampler
+from patchecg_device.storage.files import CARD
 from patchecg_device.storage.recorder import Recorder
 from patchecg_device.track import Source
 
@@ -36,18 +37,16 @@ def start(device: "Device") -> None:
     if not chosen:
         return
     # In this order: the battery may need an input of the front end's ADC, and the first header needs the date.
-    optional = (
-        ("card", chosen["storage"] == "sd"),
-        ("rtc", chosen["rtc"] != "off"),
-        ("battery", chosen["low_battery_mv"]),
-        ("button", chosen["button"]),
-    )
-    for name in [name for name, wanted in optional if wanted] + ["front end"]:
+    for name, wanted, start_part in (
+        ("card", chosen["storage"] == "sd", _start_card),
+        ("rtc", chosen["rtc"] != "off", _start_rtc),
+        ("battery", chosen["low_battery_mv"], _start_battery),
+        ("button", chosen["button"], _start_button),
+        ("front end", True, _start_sampling),
+    ):
         try:
-            if name == "front end":
-                _start_sampling(device, chosen)
-            else:
-                drivers.load(name).start(device, pins)
+            if wanted:
+                start_part(device, chosen, pins)
         except (OSError, ValueError, MemoryError) as error:
             device.faults[name] = str(error)
     if chosen["watchdog"] and device.source:
@@ -64,7 +63,41 @@ def forget(*names: str) -> None:
             delattr(parent, module)
 
 
-def _start_sampling(device: "Device", settings: dict) -> None:
+def _start_card(device: "Device", settings: dict, pins: dict) -> None:
+    from patchecg_device.drivers.card import mount_card
+
+    files = device.files
+    try:
+        if CARD not in files.roots:
+            mount_card(pins, device.chip, CARD)
+            files.roots.append(CARD)
+        files.free_bytes()  # the first count of a card's free space can take longer than the ring lasts
+    except OSError as error:
+        raise OSError("%s Until then the board records to its own flash." % error)  # noqa: B904
+
+
+def _start_rtc(device: "Device", settings: dict, pins: dict) -> None:
+    from patchecg_device.drivers.rtc import Ds3231
+
+    device.rtc = Ds3231(pins, device.faults)
+    date_ms = device.rtc.read()
+    if date_ms is not None:
+        device.clock.set(date_ms)
+
+
+def _start_battery(device: "Device", settings: dict, pins: dict) -> None:
+    from patchecg_device.drivers.battery import Battery
+
+    device.battery = Battery(pins["battery"], device.chip, settings["low_battery_mv"], device.faults)
+
+
+def _start_button(device: "Device", settings: dict, pins: dict) -> None:
+    from patchecg_device.drivers.button import Button
+
+    device.button = Button(pins["button"], device.press, device.stop_or_start)
+
+
+def _start_sampling(device: "Device", settings: dict, pins: dict) -> None:
     gc.collect()
     inputs = settings if device.battery else dict(settings, low_battery_mv=None)
     front_end = device.front_end = drivers.open_front_end(inputs)

@@ -1,13 +1,9 @@
-"""Closes the recording while the battery can still pay for it. The pin sees a third of VSYS, as a Pico's 29 does."""
+"""Says when the battery is low, in time to close the recording. The pin sees a third of VSYS, as a Pico's 29 does."""
 
 import sys
 
 from machine import ADC, Pin
 from micropython import const
-
-TYPE_CHECKING = const(False)
-if TYPE_CHECKING:
-    from patchecg_device.device import Device
 
 _VSYS_PIN = const(29)
 _DIVIDER = const(3)
@@ -16,40 +12,35 @@ _LOW_READINGS = const(5)  # in a row, a second apart: an erase can pull a tired 
 _LEAST_MV = const(1500)  # no board runs on less, so the pin is not wired
 
 
-def start(device: "Device", pins: dict) -> None:
-    if pins["battery"] == _VSYS_PIN and " W " in sys.implementation._machine:
-        raise ValueError("On a Pico W, GPIO 29 belongs to the radio. Wire a divider to GPIO 28; set pins.battery=28.")
-    device.battery = Battery(pins["battery"], device)
-
-
 class Battery:
-    """``mv`` is the last reading, or None while there is none."""
+    """``mv`` is the last reading, or None while there is none. A pin with no wire is noted in ``faults["battery"]``."""
 
-    def __init__(self, number: int, device: "Device") -> None:
-        assert device.settings
+    def __init__(self, number: int, chip: str, low_mv: int, faults: dict) -> None:
+        if number == _VSYS_PIN and " W " in sys.implementation._machine:
+            raise ValueError(
+                "On a Pico W, GPIO 29 belongs to the radio. Wire a divider to GPIO 28; set pins.battery=28."
+            )
         self.mv: int | None = None
-        self._low_mv = device.settings["low_battery_mv"]
-        self._device = device
+        self._low_mv = low_mv
+        self._faults = faults
         self._low_readings = 0
-        self._pico = device.chip.startswith("rp2")
+        self._pico = chip.startswith("rp2")
         self._adc = ADC(Pin(number)) if self._pico else ADC(Pin(number), atten=ADC.ATTN_11DB)
 
-    def update(self) -> None:
-        device = self._device
-        mv = _DIVIDER * self._pin_mv()
+    def is_low(self, front_end: object) -> bool:
+        """Take a reading, and return whether the recording must be closed."""
+        mv = _DIVIDER * self._pin_mv(front_end)
         self.mv = mv or None
         self._low_readings = self._low_readings + 1 if mv < self._low_mv else 0
+        lasting = self._low_readings >= _LOW_READINGS
         if mv >= _LEAST_MV:
-            device.faults.pop("battery", None)
-        if self._low_readings < _LOW_READINGS:
-            return
-        if mv < _LEAST_MV:
-            device.faults["battery"] = "The battery reads %d mV. Check the divider at pins.battery." % mv
-        elif device.recorder and not device.recorder.stopped:
-            device.recorder.stop("battery")
+            self._faults.pop("battery", None)
+            return lasting
+        if lasting:
+            self._faults["battery"] = "The battery reads %d mV. Check the divider at pins.battery." % mv
+        return False
 
-    def _pin_mv(self) -> int:
-        front_end = self._device.front_end
-        if front_end and hasattr(front_end, "last_code"):  # it keeps the ADC busy, and reads this pin in each round
+    def _pin_mv(self, front_end: object) -> int:
+        if hasattr(front_end, "last_code"):  # it keeps the ADC busy, and reads this pin in each round
             return front_end.last_code() * _REFERENCE_MV >> 12
         return self._adc.read_u16() * _REFERENCE_MV >> 16 if self._pico else self._adc.read_uv() // 1000

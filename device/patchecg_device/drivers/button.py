@@ -5,26 +5,23 @@ from time import ticks_diff, ticks_ms  # type: ignore[attr-defined]
 from machine import Pin
 from micropython import const
 
-from patchecg_device.blocks.format import BUTTON_NOTE
-
 TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
-    from patchecg_device.device import Device
+    from collections.abc import Callable
 
 _LONG_MS = const(2700)  # so that 3 s is always enough, though the pin is read only once a turn
 _SETTLED_TURNS = const(2)  # contacts bounce as they open, too
-_LIT_TURNS = const(4)
-
-
-def start(device: "Device", pins: dict) -> None:
-    device.button = Button(pins["button"], device)
 
 
 class Button:
-    """An interrupt notes the press, so that a short one counts even if it falls inside a flash erase."""
+    """An interrupt notes the press, so that a short one counts even if it falls inside a flash erase.
 
-    def __init__(self, number: int, device: "Device") -> None:
-        self._device = device
+    ``mark`` is called with a short press's age in milliseconds, and ``stop_or_start`` during a long one.
+    """
+
+    def __init__(self, number: int, mark: "Callable", stop_or_start: "Callable") -> None:
+        self._mark = mark
+        self._stop_or_start = stop_or_start
         self._first_ms = self._last_ms = -1  # the falling edges of the press in progress
         self._open_turns = 0
         self._was_long = False
@@ -55,28 +52,3 @@ class Button:
         self._last_ms, self._open_turns = ticks_ms(), 0
         if self._first_ms < 0:
             self._first_ms = self._last_ms
-
-    def _mark(self, ago_ms: int) -> None:
-        device = self._device
-        if not device.source:
-            return
-        recorder, live, frames_ago = device.recorder, device.live, ago_ms * device.source.settings["fs"] // 1000
-        if recorder and recorder.track:
-            track = recorder.track
-            track.resume()
-            frame = track.sampled() - frames_ago
-            track.write_note(BUTTON_NOTE, frame)
-            if recorder.budget:
-                track.encoder.keep_strip(BUTTON_NOTE, frame, frame)
-            recorder.save()
-        if live:
-            live.write_note(BUTTON_NOTE, live.sampled() - frames_ago)
-        if live or (recorder and recorder.name):
-            device.led.held_turns = _LIT_TURNS
-
-    def _stop_or_start(self) -> None:
-        recorder = self._device.recorder
-        if recorder and recorder.stopped:
-            recorder.start()
-        elif recorder:
-            recorder.stop("button")

@@ -3,29 +3,14 @@
 import vfs
 from micropython import const
 
-from patchecg_device.storage.files import CARD
-
 TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
     from typing import Any
-
-    from patchecg_device.device import Device
 
 _ESP32_HZ = const(8_000_000)  # the default of 20 MHz is too fast for jumper wires
 _PARTITION_TYPE = const(450)  # of the first partition, in a master boot record
 _GUID = const(0xEE)
 _EXFAT = const(0x07)
-
-
-def start(device: "Device", pins: dict) -> None:
-    files = device.files
-    try:
-        if CARD not in files.roots:
-            mount_card(pins, device.chip, CARD)
-            files.roots.append(CARD)
-        files.free_bytes()  # the first count of a card's free space can take longer than the ring lasts
-    except OSError as error:
-        raise OSError("%s Until then the board records to its own flash." % error)  # noqa: B904
 
 
 def mount_card(pins: dict, chip: str, path: str) -> None:

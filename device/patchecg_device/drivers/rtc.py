@@ -3,10 +3,6 @@
 from machine import Pin, SoftI2C
 from micropython import const
 
-TYPE_CHECKING = const(False)
-if TYPE_CHECKING:
-    from patchecg_device.device import Device
-
 _ADDRESS = const(0x68)
 _TIME = const(0x00)  # second, minute, hour, weekday, day, month and year, in BCD
 _CONTROL = const(0x0E)
@@ -20,13 +16,6 @@ _DAY_S = const(86400)
 _CLOSE_MS = const(1500)
 _MISSING = "No DS3231 answers. Check its power, and that SDA and SCL are not swapped."
 _UNSET = "The DS3231 has lost the time. Any patchecg command sets it; if it happens again, change its cell."
-
-
-def start(device: "Device", pins: dict) -> None:
-    device.rtc = Ds3231(pins, device.faults)
-    date_ms = device.rtc.read()
-    if date_ms is not None:
-        device.clock.set(date_ms)
 
 
 def _month_days(year: int) -> tuple:

@@ -1,4 +1,7 @@
-"""Every failure that a user can fix. A message is a sentence or two: what went wrong, and what to do."""
+"""Every failure that a user can fix. A message is a sentence or two: what went wrong, and what to do.
+
+It names an argument in backticks, as in "Give the rate with `fs`", so that a command can word it as its flag.
+"""
 
 from typing import TYPE_CHECKING, Any
 

@@ -166,7 +166,7 @@ def test_a_micro_sign_in_a_wfdb_header_is_not_dropped(tmp_path):
 
 def test_a_wfdb_header_without_a_rate_needs_one(tmp_path):
     header = edit(record(tmp_path), " 250 3000", "")
-    with pytest.raises(InputError, match="--fs"):
+    with pytest.raises(InputError, match="`fs`"):
         patchecg.read(header)
     assert patchecg.read(header, 500).seconds == 6
 
@@ -219,7 +219,7 @@ def test_numpy_arrays_lie_either_way(tmp_path, array):
 @pytest.mark.parametrize(
     ("array", "fs", "cause"),
     [
-        (ECG, None, "--fs"),
+        (ECG, None, "`fs`"),
         (np.array([{"a": 1}]), 250, "object"),
         (np.zeros((3, 4, 5)), 250, "shape"),
         (np.zeros((300, 400), np.int8), 250, "256"),

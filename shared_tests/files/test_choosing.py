@@ -90,13 +90,13 @@ def test_of_two_unnamed_leads_the_choice_is_said(saved):
 
 
 def test_eeg_alone_is_not_taken_for_an_ecg(saved):
-    with pytest.raises(InputError, match="--channel"):
+    with pytest.raises(InputError, match="`channel`"):
         patchecg.read(table(saved, "EEG Fz (uV)", NOISE))
 
 
 @pytest.mark.parametrize(("heading", "scale"), [("ECG (mV)", 1000), ("ECG (uV)", 1)])
 def test_an_impossible_height_casts_doubt_on_the_unit(saved, heading, scale):
-    assert "--unit" in read_warned(table(saved, heading, ECG * scale))[1]
+    assert "`unit`" in read_warned(table(saved, heading, ECG * scale))[1]
 
 
 def test_choosing_another_lead_of_our_own_file_leaves_its_marks_behind(tmp_path):

@@ -95,7 +95,7 @@ def test_a_header_that_no_file_would_keep_is_refused(header):
 
 def test_a_given_unit_holds_for_the_raw_copy_that_cleaning_starts_from(tmp_path):
     patchecg.write(Recording([RICH.main, Channel("ECG raw", ECG, 250, role="raw")]), tmp_path / "out.edf")
-    with pytest.warns(PatchecgWarning, match="as --unit says"):
+    with pytest.warns(PatchecgWarning, match="as `unit` says"):
         recording = patchecg.read(tmp_path / "out.edf", unit="uV")
     np.testing.assert_allclose([each.samples for each in recording.channels], [ECG / 1000] * 2, atol=1e-9)
 

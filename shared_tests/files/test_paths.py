@@ -41,7 +41,7 @@ def test_replacing_needs_force_and_leaves_nothing_else(tmp_path, name):
     patchecg.write(RECORDING, tmp_path / name)
     before = listing(tmp_path)
     shorter = Recording((Channel("ECG", ECG[:500], 250),))
-    with pytest.raises(OutputError, match="--force"):
+    with pytest.raises(OutputError, match="`force`"):
         patchecg.write(shorter, tmp_path / name)
     assert listing(tmp_path) == before
     patchecg.write(shorter, tmp_path / name, force=True)

@@ -231,7 +231,7 @@ def test_messages_among_the_samples_take_no_time(saved, form, other):
 
 def test_labels_that_take_turns_are_different_channels(saved):
     path = saved(rows("ch1:{:.0f}\nch2:{}", 500 + NOISE, COUNTS))
-    with pytest.raises(InputError, match=r"'ch1', 'ch2'.*--channel"):
+    with pytest.raises(InputError, match=r"'ch1', 'ch2'.*`channel`"):
         patchecg.read(path, 250)
     np.testing.assert_array_equal(read_warned(path, 250, channel="ch2")[0].ecg, COUNTS)
 
@@ -286,14 +286,14 @@ def test_a_name_or_a_birth_date_is_not_kept(saved, lines):
 
 
 REFUSED = {
-    "no rate": (COUNTS, "--fs"),
-    "hertz in a title": (["Trial with noise at 100 Hz", *COUNTS], "--fs"),
-    "an index is no clock": (["time,ecg", *rows("{},{}", INDEX, COUNTS)], "steps of 1.*--fs"),
-    "times that a spreadsheet rounded": (["time,ecg", *rows("1.70925E+18,{}", COUNTS)], "hardly advance.*--fs"),
-    "two stated rates": (["Sample rate: 250", "Sampling frequency: 500 Hz", *COUNTS], "250 Hz and 500 Hz.*--fs"),
-    "rate against times": (["Sample rate: 500 Hz", "time_s,ecg", *BODY], "500 Hz.*250 Hz.*--fs"),
+    "no rate": (COUNTS, "`fs`"),
+    "hertz in a title": (["Trial with noise at 100 Hz", *COUNTS], "`fs`"),
+    "an index is no clock": (["time,ecg", *rows("{},{}", INDEX, COUNTS)], "steps of 1.*`fs`"),
+    "times that a spreadsheet rounded": (["time,ecg", *rows("1.70925E+18,{}", COUNTS)], "hardly advance.*`fs`"),
+    "two stated rates": (["Sample rate: 250", "Sampling frequency: 500 Hz", *COUNTS], "250 Hz and 500 Hz.*`fs`"),
+    "rate against times": (["Sample rate: 500 Hz", "time_s,ecg", *BODY], "500 Hz.*250 Hz.*`fs`"),
     "heart rate": (["Phone timestamp;HR [bpm]", *rows("{};62", clock(range(100)))], "not an ECG.*Hz"),
-    "heart rate with no headings": (rows("{},{}", INDEX * 1000, 60 + COUNTS % 9), "1 Hz or 1000 Hz.*--fs"),
+    "heart rate with no headings": (rows("{},{}", INDEX * 1000, 60 + COUNTS % 9), "1 Hz or 1000 Hz.*`fs`"),
     "two lists": (f"[{COUNTS.tolist()}, {MS.tolist()}]", "one column for each channel"),
     "too slow": (rows("{},{}", INDEX * 100, COUNTS), "10 Hz"),
     "too slow in seconds": (rows("{:.2f},{}", INDEX / 25, COUNTS), "25 Hz"),
@@ -314,7 +314,7 @@ REFUSED = {
     "stacked leads": (["t,lead,mV", *rows("{0},I,{1}\n{0},II,{1}", TIMES, ECG)], "take turns"),
     "wrapped": ([" ".join(map(str, row)) for row in COUNTS.reshape(-1, 10)], "one signal"),
     "channels in rows": ([",".join(map(str, row)) for row in (TIMES, ECG)], "one column for each channel"),
-    "two unknown signals": (rows("{:.3f},{:.3f},{:.3f}", TIMES, NOISE, NOISE[::-1]), "--channel.*'column 2'"),
+    "two unknown signals": (rows("{:.3f},{:.3f},{:.3f}", TIMES, NOISE, NOISE[::-1]), "`channel`.*'column 2'"),
     "too many channels": ([",".join(map(str, COUNTS[row : row + 300])) for row in range(0, 900, 30)], "256"),
     "endless line": (b"time,ecg\n" + b"x" * 3_000_000, "line.*limit"),
     "a gap of a month": ([*BODY, *rows("{:.3f},{}", TIMES + 30 * 86400, ECG)], "14 days"),

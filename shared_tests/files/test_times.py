@@ -143,7 +143,7 @@ def test_a_restart_keeps_the_order_and_breaks_the_intervals(saved):
 
 def test_a_rate_that_changes_is_refused(saved):
     path, _ = logged(saved, lambda times, _: exact(np.where(times < 15, times, 15 + (times - 15) * 1.4), _), 250)
-    with pytest.raises(InputError, match=r"not steady.*--fs"):
+    with pytest.raises(InputError, match=r"not steady.*`fs`"):
         patchecg.read(path)
 
 

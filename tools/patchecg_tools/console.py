@@ -1,6 +1,7 @@
 """What commands print: results on standard output, and everything else on standard error."""
 
 import json
+import re
 import sys
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import AbstractContextManager, contextmanager, nullcontext
@@ -9,6 +10,27 @@ from typing import Any
 
 _SHARE_BAR = "{desc}: {percentage:3.0f}%|{bar}| {elapsed} gone, {remaining} left"
 _shown_bars: list[Any] = []
+
+# The library's messages name an argument in backticks. These are the flags that set them.
+_FLAGS = {
+    "beats": "--beats",
+    "channel": "--channel",
+    "defaults": "--defaults",
+    "force": "--force",
+    "fs": "--fs",
+    "http_port": "--http-port",
+    "port": "--port",
+    "start": "--start",
+    "start_s": "--from",
+    "stop_s": "--to",
+    "unit": "--unit",
+    "use_beats": "--use-beats",
+}
+
+
+def with_flags(message: str) -> str:
+    """Word each argument that a message of the library names as the command's flag."""
+    return re.sub(r"`(\w+)`", lambda name: _FLAGS.get(name[1], name[0]), message)
 
 
 def printable(text: str) -> str:
@@ -25,14 +47,19 @@ def show(text: str) -> None:
 
 def show_json(result: Mapping[str, Any]) -> None:
     """Print a result as one line of JSON."""
+    worded = dict(result)
+    if isinstance(result.get("error"), str):
+        worded["error"] = with_flags(result["error"])
+    if "warnings" in result:
+        worded["warnings"] = [with_flags(message) for message in result["warnings"]]
     with _above_bars():
-        print(json.dumps(result, allow_nan=False), flush=True)
+        print(json.dumps(worded, allow_nan=False), flush=True)
 
 
 def say(text: str) -> None:
     """Print a remark or an error."""
     with _above_bars():
-        print(printable(text), file=sys.stderr, flush=True)
+        print(printable(with_flags(text)), file=sys.stderr, flush=True)
 
 
 def warn(text: str) -> None:

@@ -92,7 +92,7 @@ class Pull:
                         os.fsync(file.fileno())
                     return False
             if not self.force:
-                raise _Refused(f"{blocks} differs from the board's copy. Move it away, or replace it with --force.")
+                raise _Refused(f"{blocks} differs from the board's copy. Move it away, or replace it with `force`.")
         partial = blocks.with_name(f"{blocks.name}.part")
         self._fetch(stored, partial)
         with atomic_path(blocks, force=self.force) as temporary:  # which syncs the file and its folder
@@ -131,7 +131,7 @@ class Pull:
         if self.force or not edf.exists():
             write(recording, edf, force=self.force)
         elif start and abs((read(edf, lazy=True).start or datetime.min) - start) >= timedelta(seconds=1):
-            raise _Refused(f"{edf} exists already, with another start time. Replace it with --force.")
+            raise _Refused(f"{edf} exists already, with another start time. Replace it with `force`.")
         return {"output": str(edf), **recording.summary()}
 
 
@@ -166,6 +166,6 @@ def _only_candidate(names: list[str], headers: dict[str, Header]) -> str:
     if len(firsts) > 1:
         raise InputError(
             f"The start time could belong to any of {', '.join(firsts.values())}, so nothing was pulled. "
-            "'patchecg info' shows their lengths. Give it as --start NAME=TIME."
+            "'patchecg info' shows their lengths. Give `start` the recording's name with its time."
         )
     return names[0]

@@ -60,7 +60,7 @@ def _check_outputs(link: Link, path: PathLike | None, beats: PathLike | None, fo
     if beats is not None:
         table = check_output(beats, force=force, inputs=inputs, suffixes=(".csv",))
         if output and table.resolve() == output.resolve():
-            raise OutputError("--beats and -o name the same file. Give each its own.")
+            raise OutputError("`beats` names the recording's own file. Give each its own.")
     return output
 
 

@@ -104,7 +104,7 @@ def _firmware(info: dict[str, Any], faults: dict[str, str]) -> Check:
 
 
 def _heap(free_kib: int) -> Check:
-    advice = f"It needs {_LEAST_HEAP_KIB}. Use fewer channels or a lower --fs, and check what boot.py loads."
+    advice = f"It needs {_LEAST_HEAP_KIB}. Use fewer channels or a lower sampling rate, and check what boot.py loads."
     return judged("heap", free_kib >= _LEAST_HEAP_KIB, f"{free_kib} KiB free", advice, free_kib=free_kib)
 
 
@@ -114,7 +114,7 @@ def _kernels(link: Link, settings: dict[str, Any]) -> Check:
         return passed("kernels", "a known signal gives the same bytes as on this computer", crc=crc)
     detail = (
         f"A known signal gives the checksum {crc:08x}, and on this computer {expected:08x}. Run 'patchecg flash'. "
-        "If that does not help, do not trust the cleaned signal or the beats, and report the output of --json."
+        "If that does not help, do not trust the cleaned signal or the beats, and report this result."
     )
     return failed("kernels", detail, crc=crc, expected_crc=expected)
 
@@ -161,7 +161,7 @@ def _sample(link: Link, info: dict[str, Any]) -> tuple[Recording, Check, Check]:
     uncertainty = 2 / frames + (before.uncertainty_s + after.uncertainty_s) / computer_s * bool(clock_ratio)
     rate = _rate(info, 1000 * frames / elapsed_ms, clock_ratio, uncertainty, float(np.isnan(recording.ecg).mean()))
     share = max(1 - (after.idle_us - before.idle_us) / 1e6 / board_s, 0)
-    found, advice = f"the processor is busy {share:.1%} of the time", "Use fewer channels or a lower --fs."
+    found, advice = f"the processor is busy {share:.1%} of the time", "Use fewer channels or a lower sampling rate."
     return recording, rate, judged("load", share <= _MOST_LOAD, found, advice, busy_share=round(share, 4))
 
 

@@ -15,7 +15,7 @@ def plan_output(
     table = None if beats is None else check_output(beats, force=force, inputs=[source], suffixes=(".csv",))
     target = output if suffix is None else plan_outputs([source], output, suffix)[0]
     if table and os.path.realpath(table) == os.path.realpath(target):
-        raise OutputError(f"--beats and -o both name {table}. Give the table another name.")
+        raise OutputError(f"`beats` and the output both name {table}. Give the table another name.")
     return target, table
 
 

@@ -63,7 +63,7 @@ def _main(channels: list[Channel]) -> Channel:
     leads = [channel for channel in channels if channel.role == "ecg"]
     if not leads:
         names = [channel.name for channel in channels]
-        raise InputError(f"None of the channels {names} is an ECG. If one is, name it with --channel.")
+        raise InputError(f"None of the channels {names} is an ECG. If one is, name it with `channel`.")
     held = (lead for lead in leads if not all(np.isnan(chunk).all() for _, chunk in chunks(lead.samples)))
     main = next(held, leads[0])
     if main.fs < LEAST_ECG_HZ:

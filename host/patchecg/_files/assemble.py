@@ -88,7 +88,7 @@ def _named(tracks: list[Track], wanted: str) -> Track:
     exact = [track for track in tracks if track.name == wanted]
     close = [track for track in tracks if words(wanted) in map(words, (track.name, *track.aliases))]
     if len(exact or close) != 1:
-        raise InputError(f"It has no channel {wanted!r}. Give --channel one of {_listed(tracks)}.")
+        raise InputError(f"It has no channel {wanted!r}. Set `channel` to one of {_listed(tracks)}.")
     return (exact or close)[0]
 
 
@@ -110,15 +110,15 @@ def _find(tracks: list[Track], warnings: list[str]) -> Track:
     scores = {track: ecg_score(track.samples, track.fs) for track in live}
     leads = [track for track in live if scores[track] >= LEAST_SCORE]
     if not leads and len(live) == 1:
-        warnings.append(f"{live[0].name!r} is taken as the ECG, but does not look like one; --channel chooses another.")
+        warnings.append(f"{live[0].name!r} is taken as the ECG, but does not look like one; `channel` chooses another.")
         return live[0]
     if not leads:
-        raise InputError(f"No channel is named as an ECG or looks like one. Give --channel one of {_listed(tracks)}.")
+        raise InputError(f"No channel is named as an ECG or looks like one. Set `channel` to one of {_listed(tracks)}.")
     for lead in leads:
         lead.role = lead.role or "ecg"
     main = next(lead for lead in leads if scores[lead] > max(scores.values()) - _AS_GOOD)
     if len(leads) > 1:
-        warnings.append(f"{_listed(leads)} all look like ECG; {main.name!r} is taken, and --channel chooses another.")
+        warnings.append(f"{_listed(leads)} all look like ECG; {main.name!r} is taken, and `channel` chooses another.")
     return main
 
 
@@ -126,7 +126,7 @@ def _check_rate(track: Track) -> None:
     if not LEAST_ECG_HZ <= track.fs <= limits.MAX_HZ:
         raise InputError(
             f"{track.name!r} is sampled at {track.fs:.4g} Hz, and an ECG needs {LEAST_ECG_HZ:g} to "
-            f"{limits.MAX_HZ:g} Hz. Export the ECG waveform, not the heart rate, or give the true rate with --fs."
+            f"{limits.MAX_HZ:g} Hz. Export the ECG waveform, not the heart rate, or give the true rate with `fs`."
         )
 
 
@@ -134,8 +134,8 @@ def _check_height(ecg: Channel, warnings: list[str]) -> None:
     height = usual_height(ecg.samples, ecg.fs) if ecg.unit == "mV" else 0
     if height and not _POSSIBLE_HEIGHT_MV[0] < height < _POSSIBLE_HEIGHT_MV[1]:
         warnings.append(
-            f"{ecg.name!r} is {height:.3g} mV high, which no ECG is. If the file's unit is wrong, give --unit; "
-            "for an amplifier's output, give --unit counts."
+            f"{ecg.name!r} is {height:.3g} mV high, which no ECG is. If the file's unit is wrong, give `unit`; "
+            "for an amplifier's output, set `unit` to counts."
         )
 
 
@@ -154,7 +154,7 @@ def _supply_unit(contents: Contents, main: Track, unit: str) -> None:
     """Give ``unit`` to the ECG and its raw copy, and to the other biopotentials that have none."""
     stated = known_unit(main.unit)
     if stated in MICROVOLTS and stated != unit:
-        contents.warnings.append(f"The file has {main.name!r} in {stated}, but it is read in {unit}, as --unit says.")
+        contents.warnings.append(f"The file has {main.name!r} in {stated}, but it is read in {unit}, as `unit` says.")
     for track in contents.tracks:
         unknown = not track.unit or known_unit(track.unit) == COUNTS
         if track.name in (main.name, main.name + RAW_SUFFIX) or (unknown and track.role in (*_UNIT_OF_ROLE, "raw")):

@@ -30,7 +30,7 @@ def read_npy(path: Path, fs: float | None) -> Contents:
         rows, columns = (*sides, 1)[:2]
         limits.check_channels(min(rows, columns))
         if fs is None:
-            raise InputError("A NumPy file holds no sampling rate. Give it with --fs HZ.")
+            raise InputError("A NumPy file holds no sampling rate. Give it with `fs`.")
         interleaved = rows >= columns
         if held < rows * columns:
             warnings.append(f"The file is cut short (truncated); it holds {held} of its {rows * columns} values.")

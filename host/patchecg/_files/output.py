@@ -97,7 +97,7 @@ def _check_free(path: Path, force: bool) -> None:
     if os.path.exists(path) and not os.path.isfile(path):
         raise OutputError(f"{path} is a folder or a device. Give the name of a file.")
     if os.path.lexists(path) and not force:
-        raise OutputError(f"{path} exists already. Choose another name, or replace it with --force.")
+        raise OutputError(f"{path} exists already. Choose another name, or replace it with `force`.")
 
 
 def _new_temporary(target: Path) -> Path:

@@ -86,7 +86,7 @@ def read(
     try:
         recording, warnings = _recording(file, rate, channel, given_unit)
         if rate and abs(recording.fs / rate - 1) > limits.SAME_RATE:
-            raise InputError(f"It states a rate of {recording.fs:g} Hz, not {rate:g} Hz. Leave --fs out.")
+            raise InputError(f"It states a rate of {recording.fs:g} Hz, not {rate:g} Hz. Leave `fs` out.")
         if start_s != 0 or stop_s is not None:
             recording = stretch(recording, start_s, stop_s)
         recording = recording if lazy else in_memory(recording)

@@ -18,7 +18,7 @@ def merge(stored: bytes | None, changes: Mapping[str, Any], chip: str) -> tuple[
     except (ValueError, RecursionError):
         old = None
     if not isinstance(old, dict) or not isinstance(old.get("pins", {}), dict):
-        raise InputError(f"The board's {settings.PATH} is damaged. Add --defaults to start again from the defaults.")
+        raise InputError(f"The board's {settings.PATH} is damaged. Use `defaults` to start again from the defaults.")
     new = dict(old)
     if "frontend" in changes and changes["frontend"] != old.get("frontend", settings.validate({})["frontend"]):
         new = {key: value for key, value in old.items() if key not in _OF_THE_FRONT_END}
@@ -32,7 +32,7 @@ def merge(stored: bytes | None, changes: Mapping[str, Any], chip: str) -> tuple[
     except ValueError as error:
         kept = sorted(set(new) - set(changes))
         hint = (
-            f" The board's stored {', '.join(kept)} still apply; --defaults drops them." if set(kept) & set(old) else ""
+            f" The board's stored {', '.join(kept)} still apply; `defaults` drops them." if set(kept) & set(old) else ""
         )
         raise InputError(f"{error}{hint}") from error
     if stored and new == old:

@@ -65,7 +65,7 @@ def flash(
     ...     patchecg.flash("/dev/no-board-here", frontend="ads1292r", fs=500)
     ... except patchecg.BoardError as error:
     ...     print(error)
-    There is no port /dev/no-board-here. Plug the board in, or leave out --port to search for it.
+    There is no port /dev/no-board-here. Plug the board in, or leave out `port` to search for it.
     """
     if not isinstance(port, str | os.PathLike | None) or played_file(os.fspath(port or "")) is not None:
         raise InputError("A virtual board has the firmware. To try flashing, run 'patchecg simulate --emulator'.")

@@ -116,7 +116,7 @@ def open_port(port: PortName, *, speed: float | None = None, **file_options: obj
         raise BoardError(f"Nothing that is installed provides the port {port}. For sim:, install patchecg again.")
     if any(value is not None for value in file_options.values()):
         raise InputError(
-            "--fs, --channel and --unit describe the file of --port sim:INPUT. "
+            "`fs`, `channel` and `unit` describe the file that the port sim:INPUT plays. "
             "A real board's rate and channels are set by 'patchecg flash'."
         )
     return port.open_port() if isinstance(port, Attachable) else SerialPort(os.fspath(port or find_port()))
@@ -140,7 +140,7 @@ def find_port() -> str:
     if len(boards) == 1:
         return str(boards[0])
     if boards:
-        raise BoardError(f"Several boards are attached: {', '.join(boards)}. Choose one with --port.")
+        raise BoardError(f"Several boards are attached: {', '.join(boards)}. Choose one with `port`.")
     if _in_bootsel():
         raise BoardError(
             "A Pico is in BOOTSEL mode, so MicroPython is not running. Copy MicroPython's .uf2 file from "
@@ -149,11 +149,11 @@ def find_port() -> str:
     if others := [port.device for port in attached if port.vid == _RASPBERRY_PI]:
         raise BoardError(
             f"The Pico on {others[0]} does not seem to run MicroPython. Install that from "
-            "https://micropython.org/download/, or name the board with --port."
+            "https://micropython.org/download/, or name the board with `port`."
         )
     raise BoardError(
-        "No board was found. Plug one in with a USB cable that carries data, name it with --port, "
-        "or play a recording on a virtual board with --port sim:FILE."
+        "No board was found. Plug one in with a USB cable that carries data, name it with `port`, "
+        "or play a recording on a virtual board with the port sim:FILE."
     )
 
 
@@ -204,10 +204,10 @@ def _advice(port: str, error: Exception) -> str:
     if "://" in port:
         return f"Cannot connect to {port}: {error.__context__ or error}. Check the URL, and that its board is served."
     if os.path.isfile(port):
-        return f"{port} is a file, not a serial port. To play it on a virtual board, use --port sim:{port}"
+        return f"{port} is a file, not a serial port. To play it on a virtual board, set `port` to sim:{port}"
     if number in (errno.ENOENT, errno.ENXIO, errno.ENODEV) or "FileNotFoundError" in str(error):
-        return f"There is no port {port}. Plug the board in, or leave out --port to search for it."
-    return f"{port} cannot be opened as a serial port: {error}. Leave out --port to search for the board."
+        return f"There is no port {port}. Plug the board in, or leave out `port` to search for it."
+    return f"{port} cannot be opened as a serial port: {error}. Leave out `port` to search for the board."
 
 
 def _in_bootsel() -> bool:

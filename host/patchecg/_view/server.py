@@ -55,7 +55,7 @@ def serve(monitor: Monitor, port: int = 0) -> Iterator[str]:
     try:
         server = _Server(monitor, port)
     except (OSError, OverflowError) as error:
-        raise InputError(f"Cannot serve the page on port {port}: {error}. Choose another --http-port.") from None
+        raise InputError(f"Cannot serve the page on port {port}: {error}. Choose another `http_port`.") from None
     with server:
         threading.Thread(target=server.serve_forever, args=(0.1,), daemon=True).start()
         try:

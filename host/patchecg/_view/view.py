@@ -60,7 +60,7 @@ def view(
     """
     home = local_path(folder).absolute()
     if not home.is_dir():
-        raise OutputError(f"{home} is not a folder. Create it, or give -o another.")
+        raise OutputError(f"{home} is not a folder. Create it, or choose another.")
     recorder = Recorder(home, on_message or (lambda _: None))
     monitor = Monitor(lambda: Link(open_port(port, **{"speed": 1.0, **options})), recorder)
     stopping, settled = threading.Event(), threading.Event()

@@ -20,7 +20,7 @@ class PlayedPort(VirtualPort):
 
     def __init__(self, path: str, *, speed: float | None = None, **file_options: Any) -> None:
         if not path:
-            raise InputError("--port sim: needs a recording to play, as in --port sim:ecg.edf")
+            raise InputError("The port sim: needs a recording to play, as in sim:ecg.edf")
         self._speed = None if speed is None else check_number("speed", speed, 0.001, 1e6)
         recording = patchecg.read(path, **file_options)
         needed_kib = round(_MOST_KIB_PER_S * recording.seconds) + _SPARE_KIB

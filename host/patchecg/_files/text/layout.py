@@ -238,7 +238,7 @@ def _choose_affixes(affixes: Counter[tuple[bytes, bytes]], channel: str | None) 
     ):
         if len(chosen := list(filter(fits, labels))) == 1:
             return labels[chosen[0]]
-    raise InputError(f"Its lines take turns between the labels {sorted(labels)}. Give --channel the ECG's.")
+    raise InputError(f"Its lines take turns between the labels {sorted(labels)}. Name the ECG's with `channel`.")
 
 
 def _check_not_stacked(cells: list[bytes]) -> None:

@@ -62,7 +62,7 @@ def _check_not_heart_rate(plan: Plan, channel: str | None) -> None:
         names = ", ".join(repr(column.heading.text) for column in plan.signals)
         raise InputError(
             f"It holds {names}, not an ECG. Export the ECG waveform, sampled at {LEAST_ECG_HZ:g} Hz or more, "
-            "or name the ECG's column with --channel."
+            "or name the ECG's column with `channel`."
         )
 
 

@@ -41,7 +41,7 @@ class Timeline:
 
 def find_timeline(plan: Plan, fs: float | None, warnings: list[str]) -> Timeline:
     if len(plan.rates) > 1 and fs is None:
-        raise InputError(f"It states the rates {' and '.join(f'{rate:g} Hz' for rate in plan.rates)}. Give --fs HZ.")
+        raise InputError(f"It states the rates {' and '.join(f'{rate:g} Hz' for rate in plan.rates)}. Give `fs`.")
     stated = plan.rates[0] if len(plan.rates) == 1 else None
     start = plan.start or next(filter(None, map(_start_of, plan.times)), None)
     timing, measured = _best_timing(plan, fs or stated)
@@ -51,7 +51,7 @@ def find_timeline(plan: Plan, fs: float | None, warnings: list[str]) -> Timeline
     if timing and timing.unevenness > _UNEVEN and not plan.trust_rate:
         problem = f"Its rate is not steady: by its times, it strays up to {timing.unevenness:.0%} from {measured:g} Hz"
         if timing.unevenness > _TOO_UNEVEN and fs is None:
-            raise InputError(f"{problem}. Split it where the rate changes, or give --fs HZ to space the rows evenly.")
+            raise InputError(f"{problem}. Split it where the rate changes, or give `fs` to space the rows evenly.")
         warnings.append(f"{problem}. The rows are spaced evenly, so intervals may be off by as much.")
     if plan.counter and (step := 1 if plan.modulus else counter_step(plan.counter.values)):
         counted_rows, counted, turn = counted_losses(plan.counter.values, step, plan.modulus)
@@ -112,7 +112,7 @@ def _guess_unit(timing: Timing, expected_hz: float | None, plan: Plan) -> float:
     if unit < 1e-3 and rates[unit] >= LEAST_ECG_HZ and not any(_may_be_ecg(each, rates[unit]) for each in plan.signals):
         raise InputError(
             f"Its times name no unit, so its rate may be {rates[unit] / 1000:.4g} Hz or {rates[unit]:.4g} Hz, "
-            "and it does not look like an ECG. If it is one, give the rate with --fs HZ."
+            "and it does not look like an ECG. If it is one, give the rate with `fs`."
         )
     return unit
 
@@ -133,24 +133,24 @@ def _settle_rate(
     if stated and measured and not plan.trust_rate and not fs and abs(measured / stated - 1) > limits.SAME_RATE:
         if abs(measured / stated - 1) > _TOO_UNEVEN:
             raise InputError(
-                f"It states {stated:g} Hz, but its times give {measured:g} Hz. Give the rate with --fs HZ."
+                f"It states {stated:g} Hz, but its times give {measured:g} Hz. Give the rate with `fs`."
             )
         warnings.append(
-            f"It states {stated:g} Hz, but its times give {measured:g} Hz, which is used; --fs overrides it."
+            f"It states {stated:g} Hz, but its times give {measured:g} Hz, which is used; `fs` overrides it."
         )
         return measured
     found = stated or measured
     if fs and found and abs(found / fs - 1) > limits.SAME_RATE:
-        warnings.append(f"The file gives a rate of {found:g} Hz, but it is read at {fs:g} Hz, as --fs says.")
+        warnings.append(f"The file gives a rate of {found:g} Hz, but it is read at {fs:g} Hz, as `fs` says.")
     rate = fs or found
     if rate is None:
         why = "Its times hardly advance" if plan.times else "It has no times and states no sampling rate"
         why = "Its steps of 1 could be samples, milliseconds or seconds" if plan.counter and not plan.times else why
-        raise InputError(f"{why}. Give the sampling rate with --fs HZ.")
+        raise InputError(f"{why}. Give the sampling rate with `fs`.")
     if not 1e-6 < rate <= limits.MAX_HZ:
         raise InputError(
             f"Its rate would be {rate:g} Hz, and the limit is {limits.MAX_HZ:g} Hz. "
-            "Check the unit of its times, and that they have no marks between thousands, or give --fs HZ."
+            "Check the unit of its times, and that they have no marks between thousands, or give `fs`."
         )
     return rate
 

@@ -37,7 +37,7 @@ def read_wfdb(header: Path, fs: float | None) -> Contents:
     lines, comments = header_lines(header)
     check_names(header, lines)
     if len(lines[0]) < 3 and fs is None:
-        raise InputError("Its header states no sampling rate. Give it with --fs HZ.")
+        raise InputError("Its header states no sampling rate. Give it with `fs`.")
     contents = Contents([], start=_start(lines[0]))
     with explained():
         frame_hz = float(lines[0][2].partition("/")[0]) if len(lines[0]) > 2 else float(fs or 0)

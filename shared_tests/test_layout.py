@@ -73,7 +73,7 @@ def test_the_firmware_imports_only_what_stock_micropython_has():
     assert packages(LAYERS[0]) - ON_EVERY_BOARD - for_mypy_only <= {"patchecg_device", "rp2", "uctypes", "vfs", "io"}
 
 
-@pytest.mark.parametrize("folder", ["device/patchecg_device/dsp", "host/patchecg/_dsp"])
+@pytest.mark.parametrize("folder", ["device/patchecg_device/dsp", "host/patchecg/_dsp", "host/patchecg/_analysis"])
 def test_numerical_code_does_no_io(folder):
     assert packages(folder) & {"edfio", "machine", "os", "pathlib", "serial", "wfdb"} == set()
 

@@ -24,10 +24,10 @@ if TYPE_CHECKING:
     from patchecg._files.write import write, write_beats
     from patchecg._firmware import compile_firmware
     from patchecg._flash.flash import flash
-    from patchecg._hrv import Hrv, hrv, write_hrv
     from patchecg._recording import Channel, Event, Recording, Span
     from patchecg._report.page import report
     from patchecg._report.plot import plot
+    from patchecg._results.hrv import Hrv, hrv, write_hrv
     from patchecg._view.view import view
 else:
     __getattr__ = lazy_exports(
@@ -36,7 +36,7 @@ else:
             "Board": "_board.board",
             "Channel": "_recording",
             "Event": "_recording",
-            "Hrv": "_hrv",
+            "Hrv": "_results.hrv",
             "Recording": "_recording",
             "Span": "_recording",
             "ar_interpolate": "_dsp.ar.repair",
@@ -50,7 +50,7 @@ else:
             "emd_decompose": "_dsp.emd.sift",
             "emd_denoise": "_dsp.emd.denoise",
             "flash": "_flash.flash",
-            "hrv": "_hrv",
+            "hrv": "_results.hrv",
             "ica_separate": "_dsp.ica.separate",
             "plot": "_report.plot",
             "read": "_files.read",
@@ -62,7 +62,7 @@ else:
             "view": "_view.view",
             "write": "_files.write",
             "write_beats": "_files.write",
-            "write_hrv": "_hrv",
+            "write_hrv": "_results.hrv",
         },
     )
 

@@ -26,6 +26,8 @@ SpanKind = Literal[
 BeatKind = Literal["usual", "early", "different"]
 
 RAW_SUFFIX = " raw"  # "ECG raw", with the role "raw", is the channel "ECG" before any cleaning
+# The fields of a Recording that have a value for each beat, or none, with their types.
+BEAT_FIELDS = {"beat_kinds": np.str_, "beat_offsets": np.float64, "beat_groups": np.int32, "beat_unsure": np.bool_}
 HEADER_KEYS = ("patient", "recording")
 UNUSABLE: tuple[SpanKind, ...] = ("gap", "lead off", "flat", "noisy")
 ABSENT: tuple[SpanKind, ...] = ("gap", "lead off", "not stored")  # these explain missing samples
@@ -134,6 +136,11 @@ class Recording:
     header
         What the input file says of the "patient" and the "recording". It may identify a person, so ``write`` leaves
         it out unless it is given ``keep_header``.
+    beat_groups
+        For each beat, its group of like shapes: 0 is the largest, and -1 means that no shape was seen. Empty if
+        unknown.
+    beat_unsure
+        For each beat, whether it was too noisy to judge. Such a beat's kind is "usual". Empty if unknown.
 
     Examples
     --------
@@ -151,6 +158,8 @@ class Recording:
     beat_offsets: Signal = field(default_factory=lambda: np.empty(0))
     processed_by: str = ""
     header: Mapping[str, str] = field(default_factory=dict)
+    beat_groups: NDArray[np.int32] = field(default_factory=lambda: np.empty(0, np.int32))
+    beat_unsure: Mask = field(default_factory=lambda: np.empty(0, np.bool_))
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "channels", tuple(self.channels))
@@ -172,12 +181,12 @@ class Recording:
         if beats.ndim != 1 or np.any(beats != given) or np.any(np.diff(beats, prepend=-1, append=len(self.ecg)) <= 0):
             raise InputError(f"Beats must be rising sample indices from 0 to {len(self.ecg) - 1}.")
         object.__setattr__(self, "beats", beats)
-        object.__setattr__(self, "beat_kinds", np.asarray(self.beat_kinds, np.str_))
         object.__setattr__(self, "beat_offsets", as_signal(self.beat_offsets, "beat_offsets"))
-        if {self.beat_kinds.shape, self.beat_offsets.shape} - {(0,), beats.shape}:
-            # dataclasses.replace(recording, beats=...) lands here: what was known of the old beats no longer holds.
-            object.__setattr__(self, "beat_kinds", np.empty(0, np.str_))
-            object.__setattr__(self, "beat_offsets", np.empty(0))
+        known = {name: np.asarray(getattr(self, name), dtype) for name, dtype in BEAT_FIELDS.items()}
+        # After dataclasses.replace(recording, beats=...), what was known of the old beats no longer holds.
+        stale = any(values.shape not in ((0,), beats.shape) for values in known.values())
+        for name, values in known.items():
+            object.__setattr__(self, name, np.empty(0, values.dtype) if stale else values)
         if sum(np.count_nonzero(self.beat_kinds == kind) for kind in get_args(BeatKind)) < len(self.beat_kinds):
             raise InputError(f"Each of beat_kinds must be one of {', '.join(get_args(BeatKind))}.")
 
@@ -359,8 +368,7 @@ def stretch(whole: Recording, start_s: float, stop_s: float | None) -> Recording
             for one in whole.channels
         ),
         beats=whole.beats[kept] - first,
-        beat_kinds=whole.beat_kinds[kept],
-        beat_offsets=whole.beat_offsets[kept],
+        **{name: getattr(whole, name)[kept] for name in BEAT_FIELDS},
         spans=tuple(
             replace(span, start_s=max(span.start_s - start_s, 0), stop_s=min(span.stop_s, end_s) - start_s)
             for span in whole.spans

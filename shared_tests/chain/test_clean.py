@@ -85,7 +85,7 @@ def test_the_published_emd_drops_the_first_imf():
         (np.zeros(1000), {}, "takes a Recording"),
         (one_lead(np.zeros(100)), {}, "at least 1 s"),
         (one_lead(np.zeros(100), fs=10), {}, "at least 50 Hz"),
-        (Recording((Channel("Fz", np.zeros(999), FS, "uV", "eeg"),)), {}, "--channel"),
+        (Recording((Channel("Fz", np.zeros(999), FS, "uV", "eeg"),)), {}, "`channel`"),
         (one_lead(np.zeros(999)), {"skip": ["wavelet"]}, "choose from repair"),
         (one_lead(np.zeros(999)), {"published": None}, "choose from emd"),
         (one_lead(np.zeros(999)), {"skip": "emd", "published": "emd"}, "both"),

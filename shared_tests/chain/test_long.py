@@ -2,6 +2,7 @@
 
 import errno
 import pickle
+import tracemalloc
 from concurrent.futures import Future
 from dataclasses import replace
 from functools import cache
@@ -12,7 +13,7 @@ import pytest
 import patchecg
 from patchecg import Channel, Event, InputError, OutputError, Recording, Span, _samples, clean
 from patchecg._chain import clean as chain
-from patchecg._chain import join, pieces
+from patchecg._chain import pieces
 from patchecg._chain.clean import Stage, clean_traced
 from patchecg._chain.options import OPTIONAL_STEPS, check_options
 from patchecg._runs import merged, runs, without
@@ -138,23 +139,23 @@ def test_a_lazy_recording_notices_that_its_file_was_replaced(tmp_path):
 
 
 @pytest.mark.parametrize("suffix", [".edf", ".hea"])
-def test_a_long_file_is_never_held_whole(tmp_path, monkeypatch, suffix):
+def test_a_long_file_is_never_held_whole(tmp_path, suffix):
     """Most of the file is missing, which is quick to clean and takes as much memory as any other sample."""
-    ecg = np.full(3 * _samples.CHUNK, np.nan)
-    ecg[:2500] = Patient(seconds=10).ecg
-    patchecg.write(Recording([Channel("ECG", ecg, 250)]), tmp_path / f"in{suffix}")
-    sizes, make = [], _samples.LazySamples.__init__
 
-    def watched(self, length, load):
-        make(self, length, lambda first, stop: sizes.append(stop - first) or load(first, stop))
+    def peak_bytes(hours):
+        ecg = np.full(hours * 3600 * 100, np.nan)
+        ecg[:1000] = Patient(seconds=10, fs=100).ecg
+        patchecg.write(Recording([Channel("ECG", ecg, 100)]), tmp_path / f"in{suffix}", force=True)
+        tracemalloc.start()
+        try:
+            patchecg.clean_file(tmp_path / f"in{suffix}", tmp_path / f"out{suffix}", skip=OPTIONAL_STEPS, force=True)
+            return tracemalloc.get_traced_memory()[1]
+        finally:
+            tracemalloc.stop()
 
-    monkeypatch.setattr(pieces, "PIECE_S", 600)
-    monkeypatch.setattr(_samples.LazySamples, "__init__", watched)
-    monkeypatch.delattr(_samples.LazySamples, "__array__")
-    monkeypatch.delattr(_samples.LazySamples, "__iter__")
-    monkeypatch.setattr(join._Samples, "_fill", None)
-    result = patchecg.clean_file(tmp_path / f"in{suffix}", tmp_path / f"out{suffix}", skip=OPTIONAL_STEPS)
-    assert (result["seconds"], max(sizes)) == (len(ecg) / 250, _samples.CHUNK)
+    further_samples = 6 * 3600 * 100
+    short, long = peak_bytes(2), peak_bytes(8)
+    assert long - short < 2 * further_samples  # to hold a sample takes 8 bytes
 
 
 def test_samples_that_are_costly_to_decode_are_decoded_once(tmp_path):

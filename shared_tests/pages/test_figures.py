@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 from patchecg import Channel, Event, InputError, Recording, Span, plot
-from patchecg._chain.rhythm import with_kinds
+from patchecg._analysis.analyse import with_kinds
 from patchecg._report.charts import measure_spectra
 from patchecg._report.clock import Clock, duration
 from patchecg._report.highlights import find_highlights, large_activity

@@ -12,7 +12,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from patchecg._chain import event_mode, high_rates, marks, rhythm, sentences, steps
+from patchecg._analysis.analyse import analyse
+from patchecg._chain import event_mode, high_rates, marks, sentences, steps
 from patchecg._chain.join import Cleaned, Done, Joined
 from patchecg._chain.options import Options, check_options
 from patchecg._chain.pieces import Piece, borders_s, cut
@@ -52,7 +53,6 @@ _CHAIN = (
     Stage("quality", marks.judge, sentences.quality, 2),
     Stage("heartbeat", steps.heartbeat, sentences.heartbeat, 1),
     Stage("unstored", event_mode.restore, sentences.unstored, 0),
-    Stage("rhythm", rhythm.classify, rhythm.describe, 3),
 )
 _LEAST_AHEAD = 4  # pieces handed to an executor before the first result is awaited
 
@@ -129,8 +129,10 @@ def clean_traced(
     pieces = cut(source, options, trace)
     for piece in _clean_elsewhere(pieces, executor, report) if executor and count > 1 else _clean_here(pieces, report):
         joined.add(piece)
-    cleaned, trace.quality = high_rates.restored(joined.recording(), original), joined.quality
+    cleaned, trace.quality = high_rates.restored(analyse(joined.recording(), align=True), original), joined.quality
     trace.steps += _described(joined.steps, cleaned, options)
+    if len(cleaned.beats):
+        trace.steps.append(Step("rhythm", sentences.rhythm(Outcome({}, (), cleaned, options))))
     for message in (*joined.warnings, *_concerns(cleaned)):
         warn(message)
     return replace(
@@ -162,8 +164,6 @@ def clean_piece(piece: Piece, report: Callable[[float], None] | None = None) -> 
         tuple(work.channels.values()),
         work.detection.beats,
         tuple(work.spans),
-        beat_kinds=work.beat_kinds,
-        beat_offsets=work.beat_offsets,
     )
     return Cleaned(cleaned, piece.tracer, done, work.quality, warnings)
 

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import NamedTuple, get_args
+from typing import NamedTuple
 
 import numpy as np
 
@@ -12,10 +12,9 @@ from patchecg._chain.trace import Change, Tracer, add_changes
 from patchecg._chain.work import Figures
 from patchecg._checks import Indices, Signal
 from patchecg._dsp.quality import WINDOW_S
-from patchecg._recording import BeatKind, Channel, Recording, Span
+from patchecg._recording import Channel, Recording, Span
 from patchecg._samples import Scratch
 
-_KINDS = np.array(get_args(BeatKind))
 _FADE_S = 0.5  # on each side of a border
 
 
@@ -74,11 +73,10 @@ class Joined:
 
     def recording(self) -> Recording:
         """Return the whole, once the last piece is in."""
-        beats, kinds, offsets = self._beats.take()
         main = self._source.main.name
         spans = tuple(replace(span, channel="") if span.channel == main else span for span in self._spans)
         channels = tuple(replace(each.channel, samples=each.samples) for each in self._channels)
-        return Recording(channels, beats, spans, beat_kinds=kinds, beat_offsets=offsets)
+        return Recording(channels, np.concatenate(self._beats.parts), spans)
 
     def _add_spans(self, spans: tuple[Span, ...], place: Tracer) -> None:
         """Keep what lies between the piece's borders, and make one span of two that meet at a border."""
@@ -129,24 +127,15 @@ class _Samples:
 class _Beats:
     def __init__(self, fs: float) -> None:
         self._fs = fs
-        self._parts: list[tuple[Indices, np.ndarray, Signal]] = []
+        self.parts: list[Indices] = []
 
     def add(self, piece: Recording, place: Tracer) -> None:
-        kinds = (piece.beat_kinds[:, None] == _KINDS).argmax(axis=1).astype(np.uint8)  # the names take 36 bytes each
-        new = (piece.beats + round(place.offset_s * self._fs), kinds, piece.beat_offsets)
-        if self._parts:
-            old = self._parts.pop()
-            seam = self._seam(np.union1d(old[0], new[0]), place.start_s * self._fs)
-            end, start = np.searchsorted(old[0], seam), np.searchsorted(new[0], seam)
-            self._parts.append((old[0][:end], old[1][:end], old[2][:end]))
-            new = (new[0][start:], new[1][start:], new[2][start:])
-        self._parts.append(new)
-
-    def take(self) -> tuple[Indices, np.ndarray, Signal]:
-        """Return the beats, their kinds and their offsets, and let go of the parts."""
-        beats, kinds, offsets = map(np.concatenate, zip(*self._parts, strict=True))
-        self._parts.clear()
-        return beats, _KINDS[kinds], offsets
+        new = piece.beats + round(place.offset_s * self._fs)
+        if self.parts:
+            old = self.parts[-1]
+            seam = self._seam(np.union1d(old, new), place.start_s * self._fs)
+            self.parts[-1], new = old[old < seam], new[new >= seam]
+        self.parts.append(new)
 
     def _seam(self, beats: Indices, border: float) -> float:
         """Return the point near a border that is farthest from any beat, as two pieces may place one differently."""

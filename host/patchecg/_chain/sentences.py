@@ -115,3 +115,12 @@ def heartbeat(outcome: Outcome) -> str:
         return f"No heartbeat was found in {untouched}."
     how = ", as published," * ("heartbeat" in outcome.options.published)
     return f"The heartbeat was removed{how} from {sizes(outcome)}{untouched and f'; none was found in {untouched}'}."
+
+
+def rhythm(outcome: Outcome) -> str:
+    kinds, irregular_s = outcome.recording.beat_kinds, outcome.seconds("irregular")
+    early = "early with the usual" + " or an unknown" * (outcome.seconds("not stored") > 0) + " shape"
+    names = {"early": early, "different": "different in shape"}
+    parts = [f"{count} {name}" for kind, name in names.items() if (count := np.count_nonzero(kinds == kind))]
+    found = f"Among {plural(len(kinds), 'beat')}: {listed(parts) or 'none early or different in shape'}."
+    return found + f" The rhythm is irregular for {irregular_s:.0f} s." * (irregular_s > 0)

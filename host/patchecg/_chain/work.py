@@ -4,7 +4,6 @@ from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from patchecg._chain.options import Options
 from patchecg._chain.trace import Change, Tracer
@@ -28,8 +27,6 @@ class Work:
     changes: list[Change] = field(default_factory=list)  # those of the step that is running
     dead: dict[str, Mask] = field(default_factory=dict)  # the flat samples of each ECG, missing until the end
     quality: Signal = field(default_factory=lambda: np.empty(0))  # of each quality.WINDOW_S of the main ECG
-    beat_kinds: NDArray[np.str_] = field(default_factory=lambda: np.empty(0, np.str_))  # of each of detection.beats
-    beat_offsets: Signal = field(default_factory=lambda: np.empty(0))
 
     @property
     def recorded(self) -> Signal:

@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from patchecg._analysis.shapes import families
 from patchecg._checks import Indices, Mask, Signal
-from patchecg._dsp.rhythm.shapes import families
 from patchecg._report.clock import duration
 from patchecg._report.strips import STRIP_S
 from patchecg._report.study import RUN_BEATS, Stretch, Study, cover

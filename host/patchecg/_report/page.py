@@ -8,10 +8,10 @@ from string import ascii_uppercase
 from typing import Any
 from xml.etree.ElementTree import Element, tostring
 
+from patchecg._analysis.analyse import with_kinds
 from patchecg._chain.event_mode import strips_left_out
-from patchecg._chain.rhythm import with_kinds
+from patchecg._chain.request import Request
 from patchecg._chain.trace import Step, Trace
-from patchecg._cleaned import Request
 from patchecg._files.output import atomic_path, check_output
 from patchecg._files.paths import PathLike, local_path
 from patchecg._recording import Recording

@@ -9,12 +9,12 @@ from typing import NamedTuple, get_args
 
 import numpy as np
 
+from patchecg._analysis.timing import ends_of_pairs
 from patchecg._checks import Indices, Signal
-from patchecg._dsp.rhythm.timing import ends_of_pairs
-from patchecg._hrv import Intervals
 from patchecg._recording import RAW_SUFFIX, Recording, SpanKind, marked_runs, unusable_runs
 from patchecg._report.clock import Clock
 from patchecg._report.style import KIND_LOOKS
+from patchecg._results.hrv import Intervals
 from patchecg._runs import merged, without
 from patchecg._samples import missing_runs
 

@@ -5,7 +5,7 @@ from xml.etree.ElementTree import Element
 
 import numpy as np
 
-from patchecg._dsp.rhythm.timing import PAUSE_S
+from patchecg._analysis.timing import PAUSE_S
 from patchecg._recording import SpanKind
 from patchecg._report.clock import duration
 from patchecg._report.highlights import MOST_SPANS

@@ -8,14 +8,14 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from patchecg._analysis.timing import ends_of_pairs
+from patchecg._analysis.variability import HF_HZ, LF_HZ, Spectrum
 from patchecg._checks import Signal
-from patchecg._dsp.rhythm.timing import ends_of_pairs
-from patchecg._dsp.rhythm.variability import HF_HZ, LF_HZ, Spectrum
-from patchecg._hrv import WINDOW_S, Hrv, measure
 from patchecg._report.clock import duration
 from patchecg._report.markup import chart, figure_box, percent, tag
 from patchecg._report.study import Study
 from patchecg._report.style import BLUE, GREEN, MUTED, ORANGE, RULE, new_figure
+from patchecg._results.hrv import WINDOW_S, Hrv, measure
 from patchecg._wording import listed
 
 # For each attribute of Hrv: its name, its unit and its decimals.

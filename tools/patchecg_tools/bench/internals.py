@@ -4,8 +4,9 @@
 
 from typing import Any
 
+from patchecg._analysis.analyse import measure as measure_beats
+from patchecg._analysis.kinds import Measures, Weights, decide
 from patchecg._blocks.decode import read_blocks
-from patchecg._chain.rhythm import measure as measure_beats
 from patchecg._checks import Indices, Mask, Signal
 from patchecg._dsp.ar.published import LEAST_CORRELATION, PAGE_S, mean_correlation, qrs_segments
 from patchecg._dsp.beats.matching import match_beats
@@ -14,7 +15,6 @@ from patchecg._dsp.emd import published as published_emd
 from patchecg._dsp.emd.masked import Mode, masked_modes
 from patchecg._dsp.filters import bridge, zero_phase
 from patchecg._dsp.ica.separate import Method, ascent_steps
-from patchecg._dsp.rhythm.kinds import Measures, Weights, decide
 from patchecg._files.output import atomic_path
 from patchecg._flash.archive import pack as pack_firmware
 from patchecg._link.link import Link

@@ -6,9 +6,9 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy import ndimage
 
+from patchecg._analysis.timing import local_quantile
 from patchecg._checks import Indices, Mask, Signal
 from patchecg._dsp.filters import smooth
-from patchecg._dsp.rhythm.timing import local_quantile
 from patchecg._dsp.templates import around, correlation
 from patchecg._runs import runs
 

@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
+from patchecg._analysis.timing import PAUSE_S, ends_of_pairs, measure_timing, slow_runs
 from patchecg._checks import Mask, Signal
-from patchecg._dsp.rhythm.timing import PAUSE_S, ends_of_pairs, measure_timing, slow_runs
 
 LF_HZ, HF_HZ = (0.04, 0.15), (0.15, 0.4)
 LEAST_COVER = 0.8  # the share of a segment's time that NN intervals must fill for its spectrum to count

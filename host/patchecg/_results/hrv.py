@@ -11,13 +11,13 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from patchecg._chain.rhythm import with_kinds
+from patchecg._analysis import variability
+from patchecg._analysis.analyse import with_kinds
+from patchecg._analysis.kinds import Kinds, decide, measure_beats
+from patchecg._analysis.timing import PAUSE_S, ends_of_pairs
+from patchecg._analysis.variability import HF_HZ, LEAST_COVER, LF_HZ, Spectrum
+from patchecg._chain.request import Request
 from patchecg._checks import Mask, Signal, as_signal
-from patchecg._cleaned import Request
-from patchecg._dsp.rhythm import variability
-from patchecg._dsp.rhythm.kinds import Kinds, decide, measure_beats
-from patchecg._dsp.rhythm.timing import PAUSE_S, ends_of_pairs
-from patchecg._dsp.rhythm.variability import HF_HZ, LEAST_COVER, LF_HZ, Spectrum
 from patchecg._errors import InputError
 from patchecg._files import rr_list
 from patchecg._files.output import atomic_path, check_output

@@ -10,9 +10,9 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import ndimage
 
+from patchecg._analysis import shapes, timing
 from patchecg._checks import Indices, Mask, Signal
 from patchecg._dsp.filters import bridge
-from patchecg._dsp.rhythm import shapes, timing
 from patchecg._dsp.templates import around
 from patchecg._runs import runs
 

@@ -1,1 +1,0 @@
-"""Kinds of beat and heart-rate variability."""

@@ -8,7 +8,6 @@ from typing import Any, get_args
 import numpy as np
 
 from patchecg._errors import InputError, PatchecgError
-from patchecg._files.units import MICROVOLTS
 from patchecg._recording import (
     RAW_SUFFIX,
     UNUSABLE,
@@ -22,6 +21,7 @@ from patchecg._recording import (
     in_memory,
     mask_of,
 )
+from patchecg._units import MICROVOLTS
 from patchecg._warnings import warn
 
 _UNITS: dict[Role, str] = {"ecg": "mV", "eeg": "uV", "eog": "uV"}  # these roles are MNE's channel types too

@@ -10,9 +10,9 @@ from patchecg._files import limits
 from patchecg._files.contents import Contents, Track
 from patchecg._files.ecg_score import LEAST_SCORE, ecg_score, is_dead, usual_height
 from patchecg._files.names import distinct, one_line, role_named, words
-from patchecg._files.units import COUNTS, MICROVOLTS, known_unit
 from patchecg._recording import ABSENT, RAW_SUFFIX, Channel, Recording
 from patchecg._samples import is_lazy, lazy_samples
+from patchecg._units import COUNTS, MICROVOLTS, known_unit
 
 _UNIT_OF_ROLE = {"ecg": "mV", "eeg": "uV", "eog": "uV"}
 _AS_GOOD = 0.05  # among leads that look this much alike, the first is taken

@@ -17,7 +17,7 @@ from patchecg._files.source import BYTES_AT_A_TIME
 from patchecg._files.text.headings import Heading, parse_heading, seconds_in
 from patchecg._files.text.preamble import Preamble
 from patchecg._files.text.table import Column, Table
-from patchecg._files.units import known_unit
+from patchecg._units import known_unit
 from patchecg._warnings import ignoring
 
 _HEADER_BYTES, _COMPRESSED = 128, 15

@@ -8,9 +8,9 @@ from numpy.typing import NDArray
 
 from patchecg._checks import Signal
 from patchecg._errors import OutputError
-from patchecg._files.units import COUNTS, MICROVOLTS
 from patchecg._recording import Channel
 from patchecg._samples import CHUNK, chunks
+from patchecg._units import COUNTS, MICROVOLTS
 
 _FINE_ENOUGH_UV = 1.0
 _STEPS_ACROSS_SIGNAL = 500

@@ -12,9 +12,9 @@ from patchecg._files.assemble import assemble
 from patchecg._files.contents import Contents
 from patchecg._files.edf.read import looks_like_edf, read_edf
 from patchecg._files.paths import PathLike, local_path, wfdb_header
-from patchecg._files.units import known_unit
 from patchecg._recording import Recording, in_memory, stretch
 from patchecg._samples import loaded
+from patchecg._units import known_unit
 from patchecg._warnings import warn
 
 _HEAD_BYTES = 4096

@@ -4,7 +4,7 @@ import re
 from dataclasses import dataclass, replace
 
 from patchecg._files.names import role_named, words
-from patchecg._files.units import COUNTS, known_unit
+from patchecg._units import COUNTS, known_unit
 
 _LONGEST = 200
 _TIME_UNITS = {

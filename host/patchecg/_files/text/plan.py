@@ -12,7 +12,7 @@ from patchecg._files.names import role_named, words
 from patchecg._files.text.clock import counter_step, keeps_rising, wavers
 from patchecg._files.text.headings import Heading
 from patchecg._files.text.table import Column, Table
-from patchecg._files.units import known_unit
+from patchecg._units import known_unit
 
 
 @dataclass

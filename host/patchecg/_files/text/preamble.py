@@ -10,7 +10,7 @@ from patchecg._files import limits
 from patchecg._files.text.fields import Splitter
 from patchecg._files.text.headings import Heading, is_unit, parse_heading
 from patchecg._files.text.source import ARROW, decode
-from patchecg._files.units import known_unit
+from patchecg._units import known_unit
 
 _NUMBER = r"(?<![\d.a-z])(\d{1,6}(?:[.,]\d{1,12})?(?:e[-+]?\d\d?)?)"
 _HERTZ = r"(?:hz|hert?z\w*|herc\w*|hercios?|sps|samples? ?(?:/|per) ?s\w*|гц|герц\w*|ヘルツ|赫[兹茲]?|헤르츠)"

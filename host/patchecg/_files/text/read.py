@@ -16,8 +16,8 @@ from patchecg._files.text.preamble import personal_lines
 from patchecg._files.text.table import Table, read_table
 from patchecg._files.text.timeline import Timeline, find_timeline
 from patchecg._files.text.vendors import apply_vendor
-from patchecg._files.units import COUNTS, known_unit
 from patchecg._recording import Event, Span, spans_of
+from patchecg._units import COUNTS, known_unit
 from patchecg._wording import plural
 
 _TORN_RATIO = 8  # a number that has lost or gained a digit is at least so many times off

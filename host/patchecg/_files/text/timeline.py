@@ -13,7 +13,7 @@ from patchecg._files.ecg_score import ecg_score, is_dead
 from patchecg._files.text.clock import Timing, counted_losses, counter_step, fit_times, rising_share
 from patchecg._files.text.plan import Plan
 from patchecg._files.text.table import Column
-from patchecg._files.units import known_unit
+from patchecg._units import known_unit
 from patchecg._wording import plural
 
 _UNITS_S = (1.0, 1e-3, 1e-6, 1e-9)

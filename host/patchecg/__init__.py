@@ -24,10 +24,13 @@ if TYPE_CHECKING:
     from patchecg._files.write import write, write_beats
     from patchecg._firmware import compile_firmware
     from patchecg._flash.flash import flash
-    from patchecg._recording import Channel, Event, Recording, Span
+    from patchecg._recording import Channel, Correction, Event, Recording, Span
     from patchecg._report.page import report
     from patchecg._report.plot import plot
     from patchecg._results.hrv import Hrv, hrv, write_hrv
+    from patchecg._results.rhythm import Rhythm, rhythm
+    from patchecg._results.waves import Waves, waves, write_waves
+    from patchecg._view.review import review
     from patchecg._view.view import view
 else:
     __getattr__ = lazy_exports(
@@ -35,10 +38,13 @@ else:
         {
             "Board": "_board.board",
             "Channel": "_recording",
+            "Correction": "_recording",
             "Event": "_recording",
             "Hrv": "_results.hrv",
             "Recording": "_recording",
+            "Rhythm": "_results.rhythm",
             "Span": "_recording",
+            "Waves": "_results.waves",
             "ar_interpolate": "_dsp.ar.repair",
             "check_output": "_files.output",
             "clean": "_chain.clean",
@@ -58,11 +64,15 @@ else:
             "remove_heartbeat": "_dsp.ar.heartbeat",
             "remove_mains": "_dsp.mains",
             "report": "_report.page",
+            "review": "_view.review",
+            "rhythm": "_results.rhythm",
             "signal_quality": "_dsp.quality",
             "view": "_view.view",
+            "waves": "_results.waves",
             "write": "_files.write",
             "write_beats": "_files.write",
             "write_hrv": "_results.hrv",
+            "write_waves": "_results.waves",
         },
     )
 
@@ -70,6 +80,7 @@ __all__ = [
     "Board",
     "BoardError",
     "Channel",
+    "Correction",
     "Event",
     "Hrv",
     "InputError",
@@ -77,7 +88,9 @@ __all__ = [
     "PatchecgError",
     "PatchecgWarning",
     "Recording",
+    "Rhythm",
     "Span",
+    "Waves",
     "__version__",
     "ar_interpolate",
     "check_output",
@@ -98,11 +111,15 @@ __all__ = [
     "remove_heartbeat",
     "remove_mains",
     "report",
+    "review",
+    "rhythm",
     "signal_quality",
     "view",
+    "waves",
     "write",
     "write_beats",
     "write_hrv",
+    "write_waves",
 ]
 
 

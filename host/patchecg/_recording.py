@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
-from datetime import datetime, timedelta
+from datetime import datetime, time, timedelta
 from numbers import Real
 from typing import TYPE_CHECKING, Any, Literal, get_args
 
@@ -13,6 +13,7 @@ from patchecg._checks import Indices, Mask, Signal, as_rate, as_signal
 from patchecg._errors import InputError
 from patchecg._runs import merged, runs, without
 from patchecg._samples import is_lazy, loaded, missing_runs, window
+from patchecg._warnings import warn
 from patchecg._wording import plural
 
 if TYPE_CHECKING:
@@ -23,11 +24,16 @@ Role = Literal["ecg", "reference", "eeg", "eog", "raw", "other"]
 SpanKind = Literal[
     "gap", "lead off", "clipped", "flat", "noisy", "repaired", "smoothed", "no beats", "irregular", "not stored"
 ]
+Moment = float | datetime | time  # seconds from the start, a date and time, or a time of day
 BeatKind = Literal["usual", "early", "different"]
+StretchAction = Literal["noise", "signal", "irregular", "regular", "note"]
+Action = Literal["add", "delete", BeatKind, StretchAction]
 
+BEAT_KINDS: tuple[BeatKind, ...] = get_args(BeatKind)
 RAW_SUFFIX = " raw"  # "ECG raw", with the role "raw", is the channel "ECG" before any cleaning
 # The fields of a Recording that have a value for each beat, or none, with their types.
 BEAT_FIELDS = {"beat_kinds": np.str_, "beat_offsets": np.float64, "beat_groups": np.int32, "beat_unsure": np.bool_}
+_DAY_S = 86_400
 HEADER_KEYS = ("patient", "recording")
 UNUSABLE: tuple[SpanKind, ...] = ("gap", "lead off", "flat", "noisy")
 ABSENT: tuple[SpanKind, ...] = ("gap", "lead off", "not stored")  # these explain missing samples
@@ -90,6 +96,41 @@ class Event:
             raise InputError(f"An event's text must be a string, not {self.text!r}.")
 
 
+@dataclass(frozen=True)
+class Correction:
+    """One edit by a person. It outranks the automatic result, in this and every later cleaning.
+
+    Attributes
+    ----------
+    action
+        For beats: "add", "delete", or the kind to give them ("usual", "early", "different"). For a stretch: "noise",
+        "signal" (not noise), "irregular", "regular" or "note".
+    times_s
+        Seconds from the start: of each beat, or the start and the stop of the stretch.
+    text
+        The words of a note.
+    """
+
+    action: Action
+    times_s: tuple[float, ...]
+    text: str = ""
+
+    def __post_init__(self) -> None:
+        if self.action not in get_args(Action):
+            raise InputError(f"{self.action!r} is not a correction; choose from {', '.join(get_args(Action))}.")
+        times_s = as_signal(np.atleast_1d(self.times_s), "A correction's times").round(6)
+        object.__setattr__(self, "times_s", tuple(times_s.tolist()))
+        if not len(times_s) or not (times_s >= 0).all() or not isinstance(self.text, str):
+            raise InputError("A correction needs one or more times from 0 s on, and its text must be a string.")
+        if self.action in get_args(StretchAction) and (len(times_s) != 2 or times_s[0] > times_s[1]):
+            raise InputError(f"The correction {self.action!r} needs a start and a stop, not {self.times_s}.")
+
+    @property
+    def stretch(self) -> tuple[float, float] | None:
+        """The start and the stop, or None if this corrects beats."""
+        return (self.times_s[0], self.times_s[1]) if self.action in get_args(StretchAction) else None
+
+
 def spans_of(mask: Mask, fs: float, kind: SpanKind, channel: str = "") -> list[Span]:
     """Return a span for each run of true values in ``mask``."""
     return [Span(start / fs, stop / fs, kind, channel) for start, stop in runs(mask).tolist()]
@@ -137,10 +178,14 @@ class Recording:
         What the input file says of the "patient" and the "recording". It may identify a person, so ``write`` leaves
         it out unless it is given ``keep_header``.
     beat_groups
-        For each beat, its group of like shapes: 0 is the largest, and -1 means that no shape was seen. Empty if
-        unknown.
+        For each beat, its group of like shapes: 0 is the largest, and -1 is for a beat that has no samples or that a
+        person added. Empty if unknown.
     beat_unsure
         For each beat, whether it was too noisy to judge. Such a beat's kind is "usual". Empty if unknown.
+    corrections
+        A person's edits, in order. ``clean`` applies them to what it finds.
+    notices
+        What a board says it could not record, a sentence each. They stay true after cleaning.
 
     Examples
     --------
@@ -160,11 +205,17 @@ class Recording:
     header: Mapping[str, str] = field(default_factory=dict)
     beat_groups: NDArray[np.int32] = field(default_factory=lambda: np.empty(0, np.int32))
     beat_unsure: Mask = field(default_factory=lambda: np.empty(0, np.bool_))
+    corrections: tuple[Correction, ...] = ()
+    notices: tuple[str, ...] = ()
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "channels", tuple(self.channels))
         object.__setattr__(self, "spans", tuple(sorted(self.spans)))
         object.__setattr__(self, "steps", tuple(self.steps))
+        object.__setattr__(self, "notices", tuple(self.notices))
+        object.__setattr__(self, "corrections", tuple(self.corrections))
+        if not all(isinstance(each, Correction) for each in self.corrections):
+            raise InputError("A recording's corrections must be Correction objects.")
         events = tuple(self.events)
         if not self.channels or not all(isinstance(channel, Channel) for channel in self.channels):
             raise InputError("A recording needs one or more Channel objects.")
@@ -182,13 +233,15 @@ class Recording:
             raise InputError(f"Beats must be rising sample indices from 0 to {len(self.ecg) - 1}.")
         object.__setattr__(self, "beats", beats)
         object.__setattr__(self, "beat_offsets", as_signal(self.beat_offsets, "beat_offsets"))
-        known = {name: np.asarray(getattr(self, name), dtype) for name, dtype in BEAT_FIELDS.items()}
+        known: dict[str, np.ndarray] = {
+            name: np.asarray(getattr(self, name), dtype) for name, dtype in BEAT_FIELDS.items()
+        }
         # After dataclasses.replace(recording, beats=...), what was known of the old beats no longer holds.
         stale = any(values.shape not in ((0,), beats.shape) for values in known.values())
         for name, values in known.items():
             object.__setattr__(self, name, np.empty(0, values.dtype) if stale else values)
-        if sum(np.count_nonzero(self.beat_kinds == kind) for kind in get_args(BeatKind)) < len(self.beat_kinds):
-            raise InputError(f"Each of beat_kinds must be one of {', '.join(get_args(BeatKind))}.")
+        if sum(np.count_nonzero(self.beat_kinds == kind) for kind in BEAT_KINDS) < len(self.beat_kinds):
+            raise InputError(f"Each of beat_kinds must be one of {', '.join(BEAT_KINDS)}.")
 
     def __repr__(self) -> str:
         rate_bpm = self.mean_hr_bpm()
@@ -276,8 +329,10 @@ class Recording:
             "start": self.start.isoformat() if self.start else None,
         }
 
-    def between(self, start_s: float = 0.0, stop_s: float | None = None) -> "Recording":
+    def between(self, start_s: Moment = 0.0, stop_s: Moment | None = None) -> "Recording":
         """Return the stretch from ``start_s`` to ``stop_s`` (or the end), with its times counted from its own start.
+
+        Each is in seconds, or a ``datetime``, or a ``time``, which means the first such time of day.
 
         Raises
         ------
@@ -349,11 +404,36 @@ def in_memory(recording: Recording) -> Recording:
     return replace(recording, channels=tuple(replace(channel, samples=array) for channel, array in pairs))
 
 
-def stretch(whole: Recording, start_s: float, stop_s: float | None) -> Recording:
+def seconds_of(whole: Recording, start: Moment, stop: Moment | None) -> tuple[float, float | None]:
+    """Return the ends of a stretch in seconds from the start of a recording."""
+    start_s = _seconds_of(whole, start, 0)
+    return start_s, None if stop is None else _seconds_of(whole, stop, start_s + 1e-6)
+
+
+def _seconds_of(whole: Recording, moment: Moment, earliest_s: float) -> float:
+    if not isinstance(moment, datetime | time):
+        if isinstance(moment, bool) or not isinstance(moment, Real) or moment != moment:
+            raise InputError(
+                f"start_s and stop_s must be seconds from the start, or times by the clock, not {moment!r}."
+            )
+        return moment
+    if whole.start is None:
+        raise InputError(f"The recording does not say when it started, so {moment} cannot be found. Give seconds.")
+    start, naive = whole.start.replace(tzinfo=None), moment.replace(tzinfo=None)
+    at_s = ((naive if isinstance(naive, datetime) else datetime.combine(start, naive)) - start).total_seconds()
+    if isinstance(moment, time):
+        at_s = earliest_s + (at_s - earliest_s) % _DAY_S
+        if not earliest_s and at_s + _DAY_S < whole.seconds:
+            warn(f"The recording holds {moment} on more than one day, and the first is used. Give a date for another.")
+    if (at_s >= whole.seconds and not earliest_s) or (at_s <= 0 < earliest_s):
+        end = start + timedelta(seconds=whole.seconds)
+        raise InputError(f"{moment} is not in the recording, which runs from {start:%F %T} to {end:%F %T}.")
+    return max(at_s, 0)
+
+
+def stretch(whole: Recording, start: Moment, stop: Moment | None) -> Recording:
     """Do what ``Recording.between`` does, but leave samples that are in a file there."""
-    for value in (start_s, 0 if stop_s is None else stop_s):
-        if isinstance(value, bool) or not isinstance(value, Real) or value != value:
-            raise InputError(f"start_s and stop_s must be seconds from the start, not {value!r}.")
+    start_s, stop_s = seconds_of(whole, start, stop)
     end_s = whole.seconds if stop_s is None else min(stop_s, whole.seconds)
     if not 0 <= start_s < end_s or round(start_s * whole.fs) == round(end_s * whole.fs):
         end = "on" if stop_s is None else f"to {stop_s:g} s"
@@ -380,4 +460,15 @@ def stretch(whole: Recording, start_s: float, stop_s: float | None) -> Recording
             if at < end_s and (at + length > start_s or at >= start_s)
         ),
         start=whole.start and whole.start + timedelta(seconds=start_s),
+        corrections=tuple(filter(None, (_cut(each, start_s, end_s) for each in whole.corrections))),
     )
+
+
+def _cut(correction: Correction, start_s: float, stop_s: float) -> Correction | None:
+    """Return the part of a correction that lies in a stretch, with its times counted from the start of that."""
+    times_s = np.array(correction.times_s)
+    if correction.stretch is None:
+        times_s = times_s[(times_s >= start_s) & (times_s < stop_s)]
+    elif times_s[0] >= stop_s or times_s[1] < start_s:
+        return None
+    return replace(correction, times_s=tuple(times_s.clip(start_s, stop_s) - start_s)) if len(times_s) else None

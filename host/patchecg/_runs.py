@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from patchecg._checks import Indices, Mask
+from patchecg._checks import Indices, Mask, Signal
 
 
 def runs(mask: Mask) -> Indices:
@@ -29,3 +29,19 @@ def without(kept: Indices, removed: Indices) -> Indices:
 def covers(rows: Indices, indices: Indices) -> Mask:
     """Return which of ``indices`` lie in one of the runs ``rows``, which are in order and apart."""
     return np.asarray(np.searchsorted(rows.ravel(), indices, side="right") % 2 == 1)
+
+
+def nearest(places: np.ndarray, among: np.ndarray, within: float) -> Indices:
+    """Return for each place the index of the nearest of ``among``, which rise, or -1 if none is ``within`` reach."""
+    if not len(among):
+        return np.full(len(places), -1)
+    index = np.searchsorted((among[1:] + among[:-1]) / 2, places)
+    return np.where(np.abs(among[index] - places) <= within, index, -1)
+
+
+def cover(rows: Indices, starts: np.ndarray, stops: np.ndarray) -> Signal:
+    """Return the share of each stretch of samples that the runs ``rows`` cover."""
+    if not len(rows):
+        return np.zeros(len(starts))
+    totals = np.append(0, np.cumsum(np.diff(rows))).repeat(2)[1:-1]
+    return (np.interp(stops, rows.ravel(), totals) - np.interp(starts, rows.ravel(), totals)) / (stops - starts)

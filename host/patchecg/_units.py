@@ -12,7 +12,7 @@ _SPELLINGS = {
     # A micro sign that went through the wrong code page arrives as one of the marks in this class.
     "uV": r"(u|[âã]?[μæ\ufffd?]{1,2}|î1⁄4) ?v|mi[ck]ro ?(v|volts?)|мкв|微伏",
     "nV": r"nv|nano ?volts?",
-    COUNTS: r"counts?|adc|adu|lsb|bits?|a\.?u\.?|n\.?u\.?",
+    COUNTS: r"counts?|adc|adu|lsb|bits?|a\.?u\.?|n\.?u\.?|no[ _]?units?",
 }
 
 

@@ -10,7 +10,10 @@ _MAINS = {"auto": "auto", "50": 50, "60": 60, "off": None}
 
 
 def add_cleaning_options(parser: argparse.ArgumentParser) -> None:
-    """Add --mains, --skip and --published; ``cleaning_options`` reads them."""
+    """Add --use-beats, --mains, --skip and --published; ``cleaning_options`` reads them."""
+    parser.add_argument(
+        "--use-beats", metavar="FILE", help="take the beats from an edited table or a WFDB annotation file"
+    )
     group = parser.add_argument_group("steps (by default, each one that suits the channels)")
     group.add_argument("--mains", choices=_MAINS, default="auto", help="the mains frequency in Hz (default: auto)")
     for flag, job, names in (
@@ -29,4 +32,4 @@ def add_cleaning_options(parser: argparse.ArgumentParser) -> None:
 
 def cleaning_options(args: argparse.Namespace) -> dict[str, Any]:
     """Return the arguments of ``patchecg.clean``."""
-    return {"mains_hz": _MAINS[args.mains], "skip": args.skip, "published": args.published}
+    return {"mains_hz": _MAINS[args.mains], "skip": args.skip, "published": args.published, "use_beats": args.use_beats}

@@ -9,6 +9,8 @@ from collections.abc import Sequence
 
 from patchecg import PatchecgError, PatchecgWarning, __version__
 from patchecg_tools.console import say, warn
+from patchecg_tools.inputs import expanded
+from patchecg_tools.signals import kill_as_interrupt
 
 COMMANDS = {
     "demo": "run the whole path on a virtual board with a synthetic patient",
@@ -19,6 +21,9 @@ COMMANDS = {
     "pull": "download a board's stored recordings",
     "view": "watch the live trace in a browser",
     "clean": "clean recordings and find their beats",
+    "review": "look at any moment of a recording in a browser, and correct its beats",
+    "rhythm": "count the kinds of beat, and list the episodes and each hour",
+    "waves": "measure PR, QRS, QT and the ST level",
     "hrv": "measure heart-rate variability in recordings or lists of RR intervals",
     "report": "write one self-contained page about a recording",
     "simulate": "serve a virtual board and print its port",
@@ -49,7 +54,9 @@ def main(argv: Sequence[str] | None = None) -> int:
     words = list(sys.argv[1:] if argv is None else argv) or ["--help"]
     try:
         args = build_parser(words[0]).parse_args(words)
-        with warnings.catch_warnings():
+        if sys.platform == "win32" and hasattr(args, "inputs"):
+            args.inputs = expanded(args.inputs)
+        with warnings.catch_warnings(), kill_as_interrupt():
             warnings.simplefilter("always", PatchecgWarning)
             warnings.showwarning = lambda message, *_, **__: warn(str(message))
             return int(args.run(args))

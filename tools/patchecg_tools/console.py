@@ -3,10 +3,12 @@
 import json
 import re
 import sys
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import AbstractContextManager, contextmanager, nullcontext
 from datetime import timedelta
-from typing import Any
+from typing import Any, TypeVar
+
+Item = TypeVar("Item")
 
 _SHARE_BAR = "{desc}: {percentage:3.0f}%|{bar}| {elapsed} gone, {remaining} left"
 _shown_bars: list[Any] = []
@@ -89,6 +91,14 @@ def progress(label: str, unit: str = "s") -> Iterator[Callable[[float, float | N
             yield update
         finally:
             _shown_bars[:] = [each for each in _shown_bars if each is not bar]
+
+
+def counted(label: str, items: Sequence[Item]) -> Iterator[Item]:
+    """Yield the items, under a bar that shows how many are done."""
+    with progress(label, "%") as update:
+        for done, item in enumerate(items):
+            update(done, len(items))
+            yield item
 
 
 def _above_bars() -> AbstractContextManager[Any]:

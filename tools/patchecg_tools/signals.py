@@ -34,3 +34,16 @@ def stop_signals() -> Iterator[threading.Event]:
 def wait_for(stopping: threading.Event) -> None:
     while not stopping.wait(0.5):  # on Windows an endless wait would not see Ctrl-C
         pass
+
+
+@contextmanager
+def kill_as_interrupt() -> Iterator[None]:
+    """Let a polite kill unwind as Ctrl-C does, so that no unfinished file or worker is left."""
+    if threading.current_thread() is not threading.main_thread() or signal.getsignal(signal.SIGTERM) != signal.SIG_DFL:
+        yield
+        return
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGTERM, signal.SIG_DFL)

@@ -1,14 +1,17 @@
-"""A pool of processes that Ctrl-C ends quietly, and only after each has removed its unfinished output."""
+"""A pool of processes that ends with its parent, quietly, and only after each has removed its unfinished output."""
 
 import argparse
 import os
 import signal
+import sys
+import threading
 from collections.abc import Callable, Iterator
 from concurrent.futures import Executor, Future
 from contextlib import contextmanager
 from typing import Any
 
 _STOPS = signal.SIGINT, signal.SIGTERM  # when one worker ends, the pool sends the second to the others
+_MOST_ON_WINDOWS = 61  # it can wait on no more
 
 
 def job_count(text: str) -> int:
@@ -34,11 +37,29 @@ def workers(count: int) -> Iterator[Executor | None]:
         def submit(self, function: Callable[..., Any], /, *args: Any, **_: Any) -> Future[Any]:
             return super().submit(_interruptible, function, *args)
 
-    pool = Pool(count, multiprocessing.get_context("spawn"), _handle_stops, (signal.SIG_DFL,))
+    count = min(count, _MOST_ON_WINDOWS) if sys.platform == "win32" else count
+    pool = Pool(count, multiprocessing.get_context("spawn"), _start_worker)
     try:
         yield pool
+    except KeyboardInterrupt:
+        # Ctrl-C reaches the workers too, but a signal to this process alone does not. Windows cannot ask politely.
+        for worker in () if sys.platform == "win32" else multiprocessing.active_children():
+            worker.terminate()
+        raise
     finally:
         pool.shutdown(cancel_futures=True)
+
+
+def _start_worker() -> None:
+    import multiprocessing
+
+    def follow_parent() -> None:
+        if parent := multiprocessing.parent_process():
+            parent.join()
+            signal.raise_signal(signal.SIGTERM)
+
+    _handle_stops(signal.SIG_DFL)
+    threading.Thread(target=follow_parent, daemon=True).start()
 
 
 def _handle_stops(handler: Any) -> None:

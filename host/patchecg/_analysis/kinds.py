@@ -1,123 +1,103 @@
-"""The kind of each beat: usual, early with the usual shape, or different in shape.
+"""The kind of each beat (usual, early with the usual shape, or different in shape), and irregular rhythm.
 
-Two logistic regressions weigh a few measures of shape and timing. ``patchecg bench kinds`` scores them and prints
-their weights. "Usual" means like most beats of the recording, not healthy.
+"Usual" means like most beats of the wearer, not healthy. ``patchecg bench kinds`` scores both.
 """
 
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy import ndimage
 
-from patchecg._analysis import shapes, timing
+from patchecg._analysis import networks, shapes
+from patchecg._analysis.layers import Tensor, shipped
 from patchecg._checks import Indices, Mask, Signal
 from patchecg._dsp.filters import bridge
 from patchecg._dsp.templates import around
-from patchecg._runs import runs
+from patchecg._recording import Recording, marked_runs
+from patchecg._runs import covers, runs
 
 Kinds = NDArray[np.str_]
 
-
-class Weights(NamedTuple):
-    different: tuple[float, ...]  # constant; QRS and ST-T beyond the local scatter; width; P wave lost; earliness
-    early: tuple[float, ...]  # constant; drop from the interval before; rebound after; P wave lost
-
-
-WEIGHTS = Weights(different=(-9.49, 0.42, 2.78, 3.87, 4.54, 1.04), early=(-4.94, 0.4, 0.95, 2.62))
-
-_SAME_QRS, _SAME_SIZE = -4.0, 0.4  # a correlation of 0.984, and a factor of 1.5
-_OTHER_QRS, _OTHER_SIZE = -0.7, 0.8  # a correlation of 0.5, and a factor of 2.2
-_UNSEEN_P_LOST = 0.15  # stands in where there are no samples: some early beats would have shown a change
-_IRREGULAR_BY_P = ((0.5, 0.9), (0.06, 0.09))  # the clearer the P waves, the more irregularity it takes
-_UNSEEN = (
-    -6.0,
-    -6.0,
-    -3.0,
-    -3.0,
-    0.0,
-    0.0,
-    shapes.UNKNOWN_P,
-    shapes.UNKNOWN_P,
-)  # the Differences of a beat without samples
-_LEAST_IRREGULAR_BEATS, _IRREGULAR_MARGIN_BEATS = 15, 8
+_USUAL, _EARLY, _DIFFERENT, _FALSE = range(len(networks.CLASSES))
+_QRS_S = np.linspace(-0.06, 0.06, 7)
+_LEAST_IRREGULAR_BEATS = 8
+_IRREGULAR_EVIDENCE = 30.0  # the log odds that a stretch's beats must add up to; the same to break one
+_TIMED_BEATS, _MARGIN_BEATS = 20_000, 200  # so that a list of a week's intervals takes little memory
 
 
-class Measures(NamedTuple):
-    """What is known of each beat before any weights are applied."""
+class Verdict(NamedTuple):
+    """A value for each beat."""
 
-    aligned_s: Signal  # its time if it has the usual shape
-    own_peak_s: Signal  # and if not
-    different: Signal  # a row of terms for each beat, in the order of Weights
-    early: Signal
-    same_qrs: Mask  # it cannot be different, whatever else says so
-    other_qrs: Mask  # it must be: the usual beats near it agree, and it is far from them
-    fast_run: Mask
+    kinds: Kinds  # "early" even where the rhythm is irregular
+    unsure: Mask
     irregular: Mask
+    times_s: Signal  # where the beat best fits those of its shape
+    outlines: Tensor  # by which beats are grouped; zeros for a beat without samples
 
 
-def measure_beats(ecg: Signal | None, fs: float, beats: Indices, rr_s: Signal) -> Measures:
-    """Measure one or more beats, given the usable intervals between them. A beat without samples is only timed."""
-    rr_s, marks_s = np.append(np.nan, rr_s), beats / fs
-    fast_run = timing.fast_runs(rr_s)
-    aligned_s, own_peak_s = marks_s.copy(), marks_s.copy()
-    table = np.tile(np.array(_UNSEEN)[:, None], len(beats))
-    seen = np.zeros(len(beats), bool)
-    if ecg is not None:
-        seen = np.ptp(around(ecg, beats, np.round(np.linspace(-0.06, 0.06, 7) * fs).astype(int)), axis=1) > 0
-    if ecg is not None and seen.any():
-        x, votes = bridge(ecg), ~(timing.suspects(rr_s) | fast_run)[seen]
-        fit = shapes.align(x, fs, beats[seen], votes)
-        # The second pass takes in the beats that drift or noise kept from being sure.
-        usual = fit.sure | (votes & _about_usual(shapes.differences(fit, fit.sure), -1.5))
-        table[:, seen] = shapes.differences(fit, usual)
-        own_peak_s[seen] = shapes.own_peaks_s(x, fs, marks_s[seen])
-        aligned_s[seen] = fit.beats_s
-    shape = shapes.Differences(*table)
-    same = _about_usual(shape, -1.0)
-    rr_s = np.maximum(rr_s + np.diff(np.where(same, aligned_s, own_peak_s) - marks_s, prepend=0), rr_s / 2)
-    p_lost = np.where(seen, np.clip(shape.usual_p - shape.p, 0, 1) * np.clip(shape.usual_p, 0, 1) ** 2, _UNSEEN_P_LOST)
-    return Measures(
-        aligned_s,
-        own_peak_s,
-        *_terms(shape, timing.measure_timing(rr_s, same & ~fast_run), p_lost),
-        same_qrs=(shape.qrs < _SAME_QRS) & (np.abs(shape.size) < _SAME_SIZE),
-        other_qrs=(shape.usual_qrs < _SAME_QRS) & ((shape.qrs > _OTHER_QRS) | (np.abs(shape.size) > _OTHER_SIZE)),
-        fast_run=fast_run,
-        irregular=_irregular(timing.irregularity(rr_s, timing.ends_of_pairs(same)), shape.usual_p),
-    )
+def judge(block: Recording) -> Verdict:
+    """Judge the beats of about half an hour in memory. Where a board stored no samples, its verdict on shape stands."""
+    fs, beats, times_s = block.fs, block.beats, block.beats / block.fs
+    rr_s = np.append(np.nan, block.rr_intervals())
+    seen = np.ptp(around(block.ecg, beats, np.round(_QRS_S * fs).astype(int)), axis=1) > 0
+    outlines = np.zeros((len(beats), shapes.OUTLINE_SIZE), np.float32)
+    if seen.any():
+        found = shapes.describe(bridge(block.ecg), fs, beats[seen], rr_s[seen])
+        rr_s[seen], outlines[seen] = found.rr_s, found.inputs.outline
+    timing = _timing(rr_s)
+    logits = timing[:, : _FALSE + 2].copy()
+    unstored = covers(marked_runs(block, "not stored"), beats) & (len(block.beat_kinds) > 0)
+    classes = _classes_by_timing(logits, unstored & (block.beat_kinds == "different") if unstored.any() else False)
+    if seen.any():
+        logits[seen] = _shape_logits(found.inputs, timing, seen)
+        classes[seen] = logits[seen, :-1].argmax(axis=1)
+        times_s[seen] = np.where(classes[seen] == _DIFFERENT, found.own_peak_s, found.aligned_s)
+    unsure = (classes == _FALSE) | covers(marked_runs(block, "noisy"), beats)
+    kinds = np.array(networks.CLASSES[:_FALSE])[np.where(unsure, _USUAL, classes)]
+    return Verdict(kinds, unsure, _irregular(logits[:, -1]), times_s, outlines)
 
 
-def decide(measures: Measures, weights: Weights = WEIGHTS) -> Kinds:
-    """Return each beat's kind. Where the rhythm is irregular no beat is expected, so none is early."""
-    different = ((measures.different @ weights.different > 0) & ~measures.same_qrs) | measures.other_qrs
-    early = ((measures.early @ weights.early > 0) | measures.fast_run) & ~measures.irregular
-    return np.select([different, early], ["different", "early"], "usual")
+def judge_intervals(rr_s: Signal) -> tuple[Kinds, Mask]:
+    """Return the kinds of beats, and which are irregular, from the interval that ends on each."""
+    logits = np.empty((len(rr_s), _FALSE + 2), np.float32)
+    for first in range(0, len(rr_s), _TIMED_BEATS):
+        start = max(first - _MARGIN_BEATS, 0)
+        seen = _timing(rr_s[start : first + _TIMED_BEATS + _MARGIN_BEATS])
+        logits[first : first + _TIMED_BEATS] = seen[first - start :][:_TIMED_BEATS, : _FALSE + 2]
+    irregular = _irregular(logits[:, -1])
+    return np.where((_classes_by_timing(logits, False) != _USUAL) & ~irregular, "early", "usual"), irregular
 
 
-def _about_usual(shape: shapes.Differences, most_st: float) -> Mask:
-    """A first guess, which needs no weights."""
-    within_scatter = shape.qrs - shape.usual_qrs + 2 * (shape.st - shape.usual_st) < 4.5
-    return within_scatter | ((shape.qrs < _SAME_QRS) & (shape.st < most_st))
+def _timing(rr_s: Signal) -> Tensor:
+    return networks.timing_network(shipped("timing"), networks.timing_inputs(rr_s))
 
 
-def _terms(shape: shapes.Differences, times: timing.Timing, p_lost: Signal) -> tuple[Signal, Signal]:
-    ones, earliness = np.ones(len(p_lost)), -times.before
-    beyond = shape.qrs - shape.usual_qrs, shape.st - np.maximum(shape.usual_st, -3.2)
-    drop = -times.step / times.spread * (earliness > 0)
-    # A long interval after a beat that was on time is a pause, and says nothing of that beat.
-    rebound = (np.minimum(times.after, 3 * earliness).clip(0) + earliness) / times.spread
-    return (
-        np.column_stack([ones, *beyond, shape.width.clip(-0.1, 0.5), p_lost, (earliness / times.spread).clip(0, 5)]),
-        np.column_stack([ones, drop.clip(0, 6), rebound.clip(0, 10), p_lost]),
-    )
+def _classes_by_timing(logits: Tensor, different: Mask | bool) -> Indices:
+    """Without a shape, a beat that is likelier odd than usual is called early, whatever kind of odd beat it is."""
+    odd = np.logaddexp.reduce(logits[:, _EARLY : _FALSE + 1], axis=1) > logits[:, _USUAL]
+    return np.where(different, _DIFFERENT, np.where(odd, _EARLY, _USUAL))
 
 
-def _irregular(irregularity: Signal, usual_p: Signal) -> Mask:
-    """Join the irregular beats into stretches, drop the brief ones, and widen the rest, whose ends are unsure."""
-    found = irregularity > np.interp(usual_p, *_IRREGULAR_BY_P)
-    for value in (False, True):
-        for start, stop in runs(found == value).tolist():
-            if stop - start < _LEAST_IRREGULAR_BEATS:
-                found[start:stop] = not value and stop - start < len(found)
-    return ndimage.binary_dilation(found, iterations=_IRREGULAR_MARGIN_BEATS)
+def _shape_logits(inputs: networks.ShapeInputs, timing: Tensor, seen: Mask) -> Tensor:
+    """Run the shape network on all beats in their order, with zeros for those that were not ``seen``."""
+    places = np.flatnonzero(seen)
+
+    def padded(rows: Tensor) -> Tensor:
+        out = np.zeros((len(seen) + -len(seen) % networks.CHUNK, rows.shape[1]), np.float32)
+        out[places] = rows
+        return out
+
+    padded_inputs = networks.ShapeInputs(*map(padded, inputs))
+    return networks.shape_network(shipped("shape"), padded_inputs, padded(timing[seen]))[places]
+
+
+def _irregular(odds: Tensor) -> Mask:
+    """Close the breaks that have little evidence for them, and then drop the stretches that have little."""
+    found = odds > 0
+    for start, stop in runs(~found).tolist():
+        found[start:stop] = start > 0 and stop < len(odds) and -odds[start:stop].sum() < _IRREGULAR_EVIDENCE
+    for start, stop in runs(found).tolist():
+        # A recording of seconds cannot give as much evidence as a longer one.
+        needed = 0 if stop - start > len(odds) / 2 else _IRREGULAR_EVIDENCE
+        found[start:stop] = stop - start >= _LEAST_IRREGULAR_BEATS and odds[start:stop].sum() > needed
+    return found

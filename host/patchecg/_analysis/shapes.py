@@ -6,36 +6,34 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy import ndimage
 
-from patchecg._analysis.timing import local_quantile
+from patchecg._analysis.networks import ShapeInputs
+from patchecg._analysis.timing import fast_runs, local_quantile, suspects
 from patchecg._checks import Indices, Mask, Signal
 from patchecg._dsp.filters import smooth
-from patchecg._dsp.templates import around, correlation
+from patchecg._dsp.templates import around, between_samples, correlation
 from patchecg._runs import runs
 
 _STEP_S = 0.008
 _R = 32  # the R peak's place among the times at which a beat is read
 _TIMES_S = _STEP_S * np.arange(-_R, 42)
 _P, _PQ, _QRS, _ST = slice(0, _R - 8), slice(_R - 13, _R - 7), slice(_R - 10, _R + 14), slice(_R + 14, None)
+_PR = slice(_R - 24, _R - 8)  # where most P waves are, and the T wave before seldom is
 _MOST_LAG = 6  # steps by which the detector's mark may be off, as when it hops from R to S
 _WIDE_S = _TIMES_S[_QRS.start - _MOST_LAG : _QRS.stop + _MOST_LAG]
-_VOTERS, _SAME_SHAPE, _SAME_FAMILY = 160, 0.93, 0.85
+_VOTERS, _SAME_SHAPE = 160, 0.93
+OUTLINE_SIZE = 31  # the QRS complex at each step, and the ST-T wave at every fourth
 _TEMPLATE_BEATS, _NEIGHBOURS = 21, 31
 _DRIFT_S, _POSTURE_S, _WIDER = 20.0, 120.0, 1.25
-UNKNOWN_P = 0.75  # stands for the correlation of P waves where there is nothing to compare
+_SAME_SIZE = 0.4  # a factor of 1.5
+_LARGEST = 50.0  # times the usual QRS complex
 _TINY = 1e-18  # its square is still a float32
 
 
-class Differences(NamedTuple):
-    """How each beat differs from its template. The ``usual_`` fields are the same for the usual beats near it."""
-
-    qrs: Signal  # log(1 - correlation)
-    usual_qrs: Signal
-    st: Signal  # log of the RMS difference over the ST segment and the T wave, as a share of the QRS
-    usual_st: Signal
-    width: Signal  # log of the QRS's width as a share of the template's
-    size: Signal  # and of its height
-    p: Signal  # the correlation where the P wave is
-    usual_p: Signal
+class Described(NamedTuple):
+    inputs: ShapeInputs
+    rr_s: Signal  # the interval that ends on each beat, between samples
+    aligned_s: Signal  # its time if it has the usual shape
+    own_peak_s: Signal  # and if not
 
 
 class Alignment(NamedTuple):
@@ -43,6 +41,73 @@ class Alignment(NamedTuple):
     waves: Signal  # a row for each beat, from before its P wave to its T wave
     sure: Mask  # the beats that surely have the usual shape
     posture: Indices  # beats with the same number share a usual shape
+
+
+def describe(x: Signal, fs: float, beats: Indices, rr_s: Signal) -> Described:
+    """Describe each beat of an ECG with no missing samples. ``rr_s`` is the interval that ends on it."""
+    marks_s, votes = beats / fs, ~(suspects(rr_s) | fast_runs(rr_s))
+    fit = align(x, fs, beats, votes)
+    rows = fit.waves - fit.waves[:, _PQ].mean(axis=1, keepdims=True)
+    # A second pass takes in the beats that slow drift kept from being sure.
+    usual = fit.sure | (votes & _same_qrs(rows, _templates(rows, fit.sure, fit.posture)))
+    templates = _templates(rows, usual, fit.posture)
+    size = _rms(_level(templates[:, _QRS]))[:, None]
+    rows, templates = (rows / size).clip(-_LARGEST, _LARGEST), (templates / size).clip(-_LARGEST, _LARGEST)
+    same, peaks_s = _same_qrs(rows, templates), own_peaks_s(x, fs, marks_s)
+    moved_s = np.where(same, fit.beats_s, peaks_s) - marks_s
+    figures = [*_figures(rows, templates, usual), fit.sure, usual, np.abs(fit.beats_s - marks_s) / _WIDE_S[-1]]
+    outline = np.hstack([_level(rows[:, _QRS]), _coarse(rows[:, _ST], 4)])
+    inputs = _thinned(rows), _thinned(templates), outline, np.column_stack(figures), np.ones((len(rows), 1))
+    return Described(
+        ShapeInputs(*(each.astype(np.float32) for each in inputs)),
+        np.maximum(rr_s + np.diff(moved_s, prepend=0), rr_s / 2),
+        fit.beats_s,
+        peaks_s,
+    )
+
+
+def _templates(rows: Signal, usual: Mask, posture: Indices) -> Signal:
+    """Return for each beat the mean of the nearest other ``usual`` beats of its posture."""
+    templates = np.empty_like(rows)
+    for number in np.unique(posture):
+        own, known = np.flatnonzero(posture == number), np.flatnonzero(usual & (posture == number))
+        means = ndimage.uniform_filter1d(rows[known], _TEMPLATE_BEATS, axis=0, mode="reflect")
+        templates[own] = means[np.searchsorted(known, own).clip(max=len(known) - 1)]
+        templates[known] = (_TEMPLATE_BEATS * means - rows[known]) / (_TEMPLATE_BEATS - 1)
+    return templates
+
+
+def _same_qrs(rows: Signal, templates: Signal) -> Mask:
+    own, theirs = _level(rows[:, _QRS]), _level(templates[:, _QRS])
+    return (_paired(own, theirs) > _SAME_SHAPE) & (np.abs(_log_ratio(own, theirs)) < _SAME_SIZE)
+
+
+def _figures(rows: Signal, templates: Signal, usual: Mask) -> list[Signal]:
+    """Return how each beat differs from its template, and how the usual beats near it do, scaled to about 1."""
+    own, theirs, error = _level(rows[:, _QRS]), _level(templates[:, _QRS]), rows - templates
+    own_p, their_p = _level(rows[:, _P]), _level(templates[:, _P])
+    differences = [
+        np.log(1.002 - _paired(own, theirs)) / 2 + 1.5,
+        *(np.log(_rms(part) + 0.01) + 2 for part in (error[:, _ST], _level(error[:, _P]), np.diff(error[:, _ST], 2))),
+        _paired(own_p, their_p),
+        _paired(_level(rows[:, _PR]), _level(templates[:, _PR])),
+    ]
+    return [
+        *differences,
+        *(local_quantile(each, usual, _NEIGHBOURS) for each in differences),
+        *(2 * np.log(_width(each) / 2) for each in (own, theirs)),
+        2 * _log_ratio(own, theirs).clip(-2, 2),
+        *(np.log(_rms(each) + 0.01) + 2 for each in (own_p, their_p, _level(templates[:, _PR]))),
+    ]
+
+
+def _thinned(rows: Signal) -> Signal:
+    """Keep every sample of the QRS complex, and fewer of the slower waves."""
+    return np.hstack([_coarse(rows[:, : _QRS.start], 2), rows[:, _QRS], _coarse(rows[:, _ST], 4)])
+
+
+def _coarse(rows: Signal, factor: int) -> Signal:
+    return rows @ np.repeat(np.eye(rows.shape[1] // factor, dtype=rows.dtype) / factor, factor, axis=0)
 
 
 def align(x: Signal, fs: float, beats: Indices, votes: Mask) -> Alignment:
@@ -84,25 +149,17 @@ def own_peaks_s(x: Signal, fs: float, marks_s: Signal) -> Signal:
 def _fit(x: Signal, soft: Signal, fs: float, marks_s: Signal, votes: Mask) -> Alignment:
     qrs = _commonest_qrs(soft, fs, marks_s, votes)
     beats_s = _line_up(soft, fs, marks_s, qrs)
-    rows = _read(soft, fs, beats_s[:, None] + _TIMES_S)
+    rows = between_samples(soft, fs, beats_s[:, None] + _TIMES_S)
     sure = _like(rows, qrs, votes)
     # The template's own peak is where most of its beats have theirs.
     to_peak_s = np.quantile(own_peaks_s(x, fs, marks_s[sure]) - beats_s[sure], 0.5, method="lower")
     return Alignment(beats_s + to_peak_s, rows, sure, np.zeros(len(rows), np.int64))
 
 
-def _read(x: Signal, fs: float, times_s: Signal) -> Signal:
-    """Return ``x`` between its samples."""
-    places = np.clip(times_s * fs, 0, len(x) - 1.001)
-    left = places.astype(np.int64)
-    low = x[left]
-    return low + (x[left + 1] - low) * (places - left).astype(x.dtype)
-
-
 def _commonest_qrs(x: Signal, fs: float, beats_s: Signal, votes: Mask) -> Signal:
     """Return the QRS complex that most of the voting beats have. A narrow shape needs fewer votes than a wide one."""
     chosen = np.linspace(0, len(beats_s) - 1, min(len(beats_s), _VOTERS)).astype(int)
-    rows = _level(_read(x, fs, beats_s[chosen, None] + _TIMES_S[_QRS]))
+    rows = _level(between_samples(x, fs, beats_s[chosen, None] + _TIMES_S[_QRS]))
     similar = (correlation(rows, rows) > _SAME_SHAPE) | np.eye(len(rows), dtype=bool)
     merit = similar @ (votes[chosen] + 0.01) / (similar @ _width(rows) / similar.sum(axis=1)) ** 3
     return np.median(rows[similar[np.argmax(merit)]], axis=0)
@@ -111,7 +168,7 @@ def _commonest_qrs(x: Signal, fs: float, beats_s: Signal, votes: Mask) -> Signal
 def _line_up(x: Signal, fs: float, beats_s: Signal, qrs: Signal) -> Signal:
     """Return the time at which each beat best fits ``qrs``: to the nearest step, and then by least squares."""
     lags = np.arange(-_MOST_LAG, _MOST_LAG + 1)
-    rows = sliding_window_view(_read(x, fs, beats_s[:, None] + _WIDE_S), len(qrs), axis=1)
+    rows = sliding_window_view(between_samples(x, fs, beats_s[:, None] + _WIDE_S), len(qrs), axis=1)
     fits = correlation(rows, qrs[None])[..., 0]
     # Where breathing or posture has changed the waves, one of them may fit another. The QRS's extent is surer.
     poor = fits.max(axis=1) < _SAME_SHAPE
@@ -120,7 +177,7 @@ def _line_up(x: Signal, fs: float, beats_s: Signal, qrs: Signal) -> Signal:
     # A beat that is late by d is about gain * (qrs - d * slope), on a sloping baseline.
     solver = np.linalg.pinv(np.array([qrs, np.gradient(qrs, _STEP_S), np.ones(len(qrs)), _TIMES_S[_QRS]]))[:, :2]
     for _ in range(2):
-        gain, lead = (_read(x, fs, beats_s[:, None] + _TIMES_S[_QRS]) @ solver).T
+        gain, lead = (between_samples(x, fs, beats_s[:, None] + _TIMES_S[_QRS]) @ solver).T
         beats_s = beats_s - np.clip(lead / np.maximum(gain, 0.2), -0.6 * _STEP_S, 0.6 * _STEP_S)
     return beats_s
 
@@ -140,47 +197,6 @@ def _like(rows: Signal, qrs: Signal, votes: Mask) -> Mask:
     st = rows[:, _ST] - rows[:, _PQ].mean(axis=1, keepdims=True)
     distance = _rms(st - np.median(st[sure], axis=0))
     return sure & (distance <= np.maximum(3 * np.median(distance[sure]), 0.2 * _rms(qrs)))
-
-
-def differences(fit: Alignment, usual: Mask) -> Differences:
-    """Compare each beat with the mean of the ``usual`` beats nearest to it. Those must include the sure ones."""
-    table = np.empty((len(Differences._fields), len(usual)))
-    for posture in np.unique(fit.posture):
-        own = fit.posture == posture
-        table[:, own] = _differences(fit.waves[own], usual[own])
-    return Differences(*table)
-
-
-def _differences(rows: Signal, usual: Mask) -> Differences:
-    known = np.flatnonzero(usual)
-    means = ndimage.uniform_filter1d(rows[known], _TEMPLATE_BEATS, axis=0, mode="reflect")
-    templates = means[np.searchsorted(known, np.arange(len(rows))).clip(max=len(known) - 1)]
-    templates[known] = (_TEMPLATE_BEATS * means - rows[known]) / (_TEMPLATE_BEATS - 1)  # without the beat itself
-    own, theirs, error = _level(rows[:, _QRS]), _level(templates[:, _QRS]), rows - templates
-    qrs = np.log(1.002 - _paired(own, theirs))
-    st = np.log(_rms(error[:, _ST] - error[:, _PQ].mean(axis=1, keepdims=True)) / _rms(theirs) + 0.01)
-    p_waves = _level(templates[:, _P])
-    p = np.where(_rms(p_waves) > 1e-4 * _rms(theirs), _paired(_level(rows[:, _P]), p_waves), UNKNOWN_P)
-    usual_qrs, usual_st, usual_p = (local_quantile(each, usual, _NEIGHBOURS) for each in (qrs, st, p))
-    width = np.log(_width(own) / _width(theirs))
-    return Differences(qrs, usual_qrs, st, usual_st, width, _log_ratio(own, theirs), p, usual_p)
-
-
-def families(x: Signal, fs: float, beats: Indices) -> list[tuple[int, int]]:
-    """Group a few hundred beats by the shape of their QRS. Return a typical beat and the size of each group."""
-    if not len(beats):
-        return []
-    reach = round(0.2 * fs)
-    pieces = ((np.nan_to_num(x[max(at - reach, 0) : at + reach]), min(at, reach) / fs) for at in beats.tolist())
-    rows = np.array([_read(piece, fs, at_s + _WIDE_S) for piece, at_s in pieces])
-    lagged = sliding_window_view(rows, _QRS.stop - _QRS.start, axis=1)
-    similarity = correlation(lagged, lagged[:, _MOST_LAG]).max(axis=1)
-    similar, left, found = (similarity > _SAME_FAMILY) | np.eye(len(beats), dtype=bool), np.ones(len(beats), bool), []
-    while left.any():
-        typical = int(np.argmax(left * (left @ np.where(similar, 1 + similarity, 0))))
-        found.append((int(beats[typical]), int(np.count_nonzero(similar[:, typical] & left))))
-        left &= ~similar[:, typical]
-    return sorted(found, key=lambda family: -family[1])
 
 
 def _paired(rows: Signal, others: Signal) -> Signal:

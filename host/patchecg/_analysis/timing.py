@@ -1,4 +1,4 @@
-"""What the intervals alone show: the expected interval, early beats, fast runs and irregular stretches.
+"""What the intervals alone show: the expected interval, and runs that are abruptly fast or slow.
 
 Each array has a value for each beat, and ``rr_s`` is the interval that ends on it: NaN for the first beat, and
 wherever the interval is not usable.
@@ -22,7 +22,6 @@ _REBOUND = 0.8  # an interval under this share of the next is suspect, whatever 
 _RUN_ONSET, _RUN_END, _RUN_LONGEST_S = 0.76, 0.85, 0.6
 _ON_TIME, _ABRUPT = 0.9, 1.5  # as shares of a neighbouring interval
 _RUN_DRIFT, _LASTING_S, _LASTING_LONGEST_S = 0.15, 120.0, 0.5
-_IRREGULAR_NEIGHBOURS, _PATTERN_BEATS, _LEAST_STEPS = 41, 6, 15
 
 
 class Timing(NamedTuple):
@@ -129,18 +128,3 @@ def slow_runs(rr_s: Signal, usual: Mask, ratio: float) -> Mask:
     gradual = (rr_s < _ABRUPT * shifted(rr_s, -1))[firsts] | (rr_s < _ABRUPT * shifted(rr_s, 1))[lasts]
     seen = np.isfinite(shifted(rr_s, -1)[firsts]) | np.isfinite(shifted(rr_s, 1)[lasts])
     return covers(rows[seen & ~gradual], np.arange(len(rr_s)))
-
-
-def irregularity(rr_s: Signal, among: Mask) -> Signal:
-    """Return how much the chosen intervals near each beat differ, as a share, from those 1 to 6 beats before.
-
-    The least of the six counts, so a pattern such as bigeminy or breathing is regular.
-    """
-    logs = np.log(np.where(among, rr_s, np.nan))
-    steps = (np.abs(logs - shifted(logs, -lag)) for lag in range(1, _PATTERN_BEATS + 1))
-    sizes = [
-        local_quantile(step, among, _IRREGULAR_NEIGHBOURS, 0.4)
-        for step in steps
-        if np.isfinite(step).sum() >= _LEAST_STEPS
-    ]
-    return np.min(sizes, axis=0) if sizes else np.zeros(len(rr_s))

@@ -9,11 +9,17 @@ from numpy.lib.stride_tricks import sliding_window_view
 from patchecg._analysis.timing import PAUSE_S, ends_of_pairs, measure_timing, slow_runs
 from patchecg._checks import Mask, Signal
 
-LF_HZ, HF_HZ = (0.04, 0.15), (0.15, 0.4)
+VLF_HZ, LF_HZ, HF_HZ = (0.0033, 0.04), (0.04, 0.15), (0.15, 0.4)
+SEGMENT_S, VLF_SEGMENT_S, HIGHEST_HZ = 128.0, 300.0, 2.0
+DFA_BOXES = {"dfa_alpha1": range(4, 17), "dfa_alpha2": range(16, 65)}  # beats, as in Peng et al., Chaos 5(1), 1995
+LEAST_INTERVALS, LEAST_SHARE = 10, 0.25  # of NN intervals, for any figure
 LEAST_COVER = 0.8  # the share of a segment's time that NN intervals must fill for its spectrum to count
 
 _LONG_SPREADS, _LONG_RATIOS = 5.0, (1.25, 1.65)
-_GRID_HZ, _SEGMENT_S, _SEGMENTS_AT_ONCE = 4.0, 128.0, 64
+_GRID_HZ, _SEGMENTS_AT_ONCE = 2 * HIGHEST_HZ, 64
+_HISTOGRAM_BIN_MS = 1000 / 128
+_ENTROPY_TOLERANCE, _ENTROPY_BEATS, _ENTROPY_PARTS = 0.2, 2000, 24
+_PACED_MS, _PACED_SHARE, _PACED_BEATS = 5.0, 0.7, 100
 _BLOCK_BEATS, _MARGIN_BEATS = 50_000, 1000  # so that a week takes little memory
 _FFT_SIZE = 2048
 _LONGEST_BRIDGE_S = 4.0  # a spline across more than this swings freely
@@ -55,26 +61,63 @@ def successive_pairs(nn_ms: Signal) -> Signal:
     return sliding_window_view(nn_ms, 2)[known[:-1] & known[1:]].T
 
 
-def pair_figures(pairs_ms: Signal) -> dict[str, float]:
-    """Return the figures of two or more successive pairs."""
+def pair_figures(pairs_ms: Signal, count: int) -> dict[str, float]:
+    """Return the figures of two or more successive pairs, among ``count`` NN intervals."""
     steps_ms = pairs_ms[1] - pairs_ms[0]
     return {
         "rmssd_ms": np.sqrt(np.mean(steps_ms**2)),
         # Exactly 50 ms is common at 200 and 360 Hz, and rounding error must not tip it over.
-        "pnn50_percent": 100 * np.mean(np.abs(steps_ms) > 50 + 1e-6),
+        # The Task Force divides by the number of intervals, which is one more than that of their differences.
+        "pnn50_percent": 100 * np.mean(np.abs(steps_ms) > 50 + 1e-6) * (count - 1) / count,
         "sd1_ms": steps_ms.std(ddof=1) / math.sqrt(2),
         "sd2_ms": pairs_ms.sum(axis=0).std(ddof=1) / math.sqrt(2),
     }
 
 
-def spectrum(beats_s: Signal, nn_ms: Signal) -> Spectrum | None:
+def triangular_index(nn_ms: Signal) -> float:
+    """Return the number of intervals over the height of their histogram. None may be NaN."""
+    return len(nn_ms) / int(np.bincount((nn_ms / _HISTOGRAM_BIN_MS + 1e-6).astype(np.int64)).max())
+
+
+def dfa_exponent(nn_ms: Signal, boxes: range) -> float | None:
+    """Return the slope of detrended fluctuation analysis, or None if nothing fluctuates. No interval may be NaN."""
+    walk, sizes = np.cumsum(nn_ms - nn_ms.mean()), []
+    for box in boxes:
+        rows, ramp = walk[: len(walk) // box * box].reshape(-1, box), np.arange(box) - (box - 1) / 2
+        sizes.append(np.mean(rows.var(axis=1) - (rows @ ramp) ** 2 / (box * ramp @ ramp)))
+    return float(np.polyfit(np.log(boxes), np.log(sizes) / 2, 1)[0]) if min(sizes) > 1e-6 else None
+
+
+def sample_entropy(nn_ms: Signal) -> float | None:
+    """Return SampEn with m = 2 and r = 0.2 SD (Richman and Moorman, 2000), or None if too few patterns recur.
+
+    No pattern reaches across a missing interval. A long series is compared within parts of 2,000 beats.
+    """
+    from scipy.spatial import KDTree
+
+    tolerance_ms, matches = _ENTROPY_TOLERANCE * np.nanstd(nn_ms, ddof=1), np.zeros(2)
+    parts = np.array_split(nn_ms, -(-len(nn_ms) // _ENTROPY_BEATS))
+    for part in parts[:: -(-len(parts) // _ENTROPY_PARTS)]:
+        rows = sliding_window_view(part, 3)
+        rows = rows[~np.isnan(rows).any(axis=1)]
+        for at, tree in enumerate(KDTree(patterns) for patterns in (rows[:, :2], rows) if len(rows)):
+            matches[at] += tree.count_neighbors(tree, tolerance_ms, p=np.inf) - len(rows)
+    return float(np.log(matches[0] / matches[1])) if matches[1] and tolerance_ms > 1e-6 else None
+
+
+def looks_paced(nn_ms: Signal) -> bool:
+    """Return whether most intervals have one length, as no sinus node keeps it for minutes. None may be NaN."""
+    return len(nn_ms) >= _PACED_BEATS and bool(np.mean(np.abs(nn_ms - np.median(nn_ms)) < _PACED_MS) > _PACED_SHARE)
+
+
+def spectrum(beats_s: Signal, nn_ms: Signal, segment_s: float = SEGMENT_S) -> Spectrum | None:
     """Return Welch's estimate from the NN intervals, joined by a cubic spline; None if they leave too many holes."""
     known = ~np.isnan(nn_ms)
     times_s, values_ms = beats_s[known], nn_ms[known]
     seconds = times_s[-1] - times_s[0]
-    size = int(min(_SEGMENT_S, seconds) * _GRID_HZ)
+    size = int(min(segment_s, seconds) * _GRID_HZ)
     spare_s = seconds - size / _GRID_HZ
-    starts_s = times_s[0] + np.linspace(0, spare_s, math.ceil(2 * spare_s / _SEGMENT_S) + 1)
+    starts_s = times_s[0] + np.linspace(0, spare_s, math.ceil(2 * spare_s / segment_s) + 1)
     total, count = np.zeros(_FFT_SIZE // 2 + 1), 0
     for first in range(0, len(starts_s), _SEGMENTS_AT_ONCE):
         grid_s = starts_s[first : first + _SEGMENTS_AT_ONCE, None] + np.arange(size) / _GRID_HZ

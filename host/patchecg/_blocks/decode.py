@@ -125,6 +125,7 @@ def _recording(parts: list[Part], length: int, values: list[Signal]) -> Recordin
         spans=tuple(Span(a / header.fs, b / header.fs, kind) for kind, rows in runs.items() for a, b in rows.tolist()),
         start=header.start and header.start + timedelta(seconds=skipped_s),
         steps=_steps(header),
+        notices=_notices(header),
         events=tuple(event for part in parts for event in _events(part, length, header.fs)),
     )
 
@@ -163,13 +164,13 @@ def _events(part: Part, length: int, fs: float) -> set[Event]:
 
 def _channels(header: Header, values: list[Signal]) -> tuple[Channel, ...]:
     """The cleaned channels if there are any, else the raw ones; then, where there are both, the raw copies."""
-    width = len(header.roles)
+    width, front_end = len(header.roles), str(header.fields["settings"].get("frontend", "")).upper()
     channels = [
-        Channel(name, row, header.fs, unit, cast(Role, role))
+        Channel(name, row, header.fs, unit, cast(Role, role), front_end)
         for name, row, unit, role in zip(header.names, values[-width:], header.units, header.roles, strict=True)
     ]
     copies = [
-        Channel(channel.name + RAW_SUFFIX, row, header.fs, channel.unit, "raw")
+        Channel(channel.name + RAW_SUFFIX, row, header.fs, channel.unit, "raw", front_end)
         for channel, row in zip(channels, values[:-width], strict=False)
     ]
     return (*channels, *copies)
@@ -177,12 +178,15 @@ def _channels(header: Header, values: list[Signal]) -> tuple[Channel, ...]:
 
 def _steps(header: Header) -> tuple[str, ...]:
     if header.fields["settings"].get("store") == "events" and not header.streams & CLEAN:
-        sentence = "Found the beats on the board, which stored the signal only in strips"
-        refused = header.fields.get("strips_refused")
-        if type(refused) is int and refused > 0:
-            return (f"{sentence}; to save room, it left out {plural(refused, 'strip')}.",)
-        return (f"{sentence}.",)
+        return ("Found the beats on the board, which stored the signal only in strips.",)
     if not header.streams & CLEAN:
         return ("Found the beats on the board.",)
     methods = "the published methods" if header.fields["settings"].get("methods") == "published" else "its defaults"
     return (f"Cleaned the signal and found the beats on the board, with {methods}.",)
+
+
+def _notices(header: Header) -> tuple[str, ...]:
+    refused = header.fields.get("strips_refused")
+    if type(refused) is int and refused > 0:
+        return (f"To save room, the board left out {plural(refused, 'strip')}.",)
+    return ()

@@ -11,7 +11,7 @@ from patchecg._blocks.decode import holds_samples
 from patchecg._blocks.header import Header
 from patchecg._blocks.scan import find_blocks
 from patchecg._errors import BoardError, InputError, OutputError
-from patchecg._files.output import atomic_path, check_output, make_folder
+from patchecg._files.output import atomic_path, check_output, make_folder, sync
 from patchecg._link.link import Link
 from patchecg._link.stored import (
     Stored,
@@ -89,7 +89,7 @@ class Pull:
             with blocks.open("rb+" if os.access(blocks, os.W_OK) else "rb") as file:
                 if is_copy(self.link, stored, file):
                     if file.writable():  # Windows refuses to sync any other handle
-                        os.fsync(file.fileno())
+                        sync(file.fileno())
                     return False
             if not self.force:
                 raise _Refused(f"{blocks} differs from the board's copy. Move it away, or replace it with `force`.")
@@ -106,7 +106,7 @@ class Pull:
                 for _ in range(2):
                     download(self.link, stored, file, self._report)
                     file.flush()
-                    os.fsync(file.fileno())
+                    sync(file.fileno())
                     if is_copy(self.link, stored, file):
                         return
                     file.truncate(0)

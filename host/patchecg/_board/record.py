@@ -48,10 +48,18 @@ def record(
         if seconds:
             raise trouble
     elif trouble:
-        failure = BoardError(f"{trouble} All that came before is in {output}." if output else str(trouble))
+        failure = BoardError(f"{_in_words(trouble)} All that came before is in {output}." if output else str(trouble))
         failure.recording = recording
         raise failure from trouble
     return recording
+
+
+def _in_words(trouble: BaseException) -> str:
+    return (
+        f"The recording stopped: {trouble.strerror}."
+        if isinstance(trouble, OSError) and trouble.strerror
+        else str(trouble)
+    )
 
 
 def _check_outputs(link: Link, path: PathLike | None, beats: PathLike | None, force: bool) -> Path | None:

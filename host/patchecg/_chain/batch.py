@@ -4,26 +4,23 @@ import os
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Executor
 from contextlib import contextmanager
-from dataclasses import dataclass, field, replace
+from copy import copy
+from dataclasses import dataclass, field
 from functools import partial
 from pathlib import Path
 from typing import Any
 from uuid import UUID, uuid4
 
-import numpy as np
-
-from patchecg._chain.options import Options, check_options
 from patchecg._chain.outputs import plan_output, plan_outputs
+from patchecg._chain.request import Request
 from patchecg._chain.results import Result, result_of
-from patchecg._checks import MainsChoice, Progress, check_executor, check_progress
+from patchecg._checks import Progress, check_executor, check_progress
 from patchecg._errors import InputError, PatchecgError
 from patchecg._files.output import check_output
 from patchecg._files.paths import PathLike, local_path
-from patchecg._files.read import read
 from patchecg._files.write import write, write_beats
 from patchecg._warnings import collect_warnings, warn
 
-_READING = ("fs", "channel", "unit", "start_s", "stop_s")
 _CLEANING_SHARE = 0.9  # of a file's time; most of the rest is writing
 
 
@@ -33,8 +30,7 @@ class Job:
 
     source: Path
     target: Path
-    options: Options
-    reading: dict[str, Any]  # arguments of ``read``
+    request: Request
     force: bool
     keep_header: bool
     beats_table: Path | None = None
@@ -51,14 +47,7 @@ def clean_file(
     force: bool = False,
     keep_header: bool = False,
     progress: Progress | None = None,
-    fs: float | None = None,
-    channel: str | None = None,
-    unit: str | None = None,
-    start_s: float = 0.0,
-    stop_s: float | None = None,
-    mains_hz: MainsChoice | None = "auto",
-    skip: Iterable[str] = (),
-    published: Iterable[str] = (),
+    **options: Any,
 ) -> Result:
     """Read, clean and write one recording. EDF, BDF, WFDB and block files take little memory, however long they are.
 
@@ -74,8 +63,11 @@ def clean_file(
         Replace outputs that exist, but never the input.
     progress
         Called now and then with the share of the work that is done, and 1.
-    keep_header, fs, channel, unit, start_s, stop_s, mains_hz, skip, published
-        As for ``write``, ``read`` and ``clean``.
+    keep_header
+        As for ``write``.
+    **options
+        For ``read``: ``fs``, ``channel``, ``unit``, ``start_s``, ``stop_s``. For ``clean``: ``mains_hz``, ``skip``,
+        ``published``, ``use_beats``. An input's corrections file is used.
 
     Returns
     -------
@@ -93,10 +85,9 @@ def clean_file(
     >>> patchecg.clean_file("worn.edf", "cleaned.edf")["seconds"]
     10.0
     """
-    options, path = check_options(mains_hz, skip, published), local_path(source)
-    target, table = plan_output(path, local_path(output), suffix, beats, force)
-    reading = dict(zip(_READING, (fs, channel, unit, start_s, stop_s), strict=True))
-    job, messages = Job(path, target, options, reading, force, keep_header, table), list[str]()
+    request, path = Request(options), local_path(source)
+    target, table = plan_output(request.inputs(path), local_path(output), suffix, beats, force)
+    job, messages = Job(path, target, request, force, keep_header, table), list[str]()
     try:
         with collect_warnings() as messages, _explained(job):
             return {**_clean_file(job, check_progress(progress), check_executor(executor)), "warnings": messages}
@@ -115,14 +106,7 @@ def clean_files(
     keep_header: bool = False,
     progress: Progress | None = None,
     on_result: Callable[[Result], object] | None = None,
-    fs: float | None = None,
-    channel: str | None = None,
-    unit: str | None = None,
-    start_s: float = 0.0,
-    stop_s: float | None = None,
-    mains_hz: MainsChoice | None = "auto",
-    skip: Iterable[str] = (),
-    published: Iterable[str] = (),
+    **options: Any,
 ) -> list[Result]:
     """Read, clean and write each input. One that fails does not stop the others.
 
@@ -139,8 +123,11 @@ def clean_files(
         Called now and then with the files done, and the files in all.
     on_result
         Called with each result in order, as soon as it is known.
-    keep_header, fs, channel, unit, start_s, stop_s, mains_hz, skip, published
-        As for ``write``, ``read`` and ``clean``.
+    keep_header
+        As for ``write``.
+    **options
+        For ``read``: ``fs``, ``channel``, ``unit``, ``start_s``, ``stop_s``. For ``clean``: ``mains_hz``, ``skip``,
+        ``published``, ``use_beats``. An input's corrections file is used.
 
     Returns
     -------
@@ -163,12 +150,11 @@ def clean_files(
     if on_result is not None and not callable(on_result):
         raise InputError(f"on_result must be a function of a result, not {on_result!r}.")
     executor, progress = check_executor(executor), check_progress(progress)
-    options = check_options(mains_hz, skip, published)
+    request = Request(options)
     sources = [local_path(path).absolute() for path in inputs]  # a worker may start in another folder
     pairs = zip(sources, plan_outputs(sources, local_path(folder).absolute(), suffix), strict=True)
-    reading = dict(zip(_READING, (fs, channel, unit, start_s, stop_s), strict=True))
     results = []
-    for result in _run_jobs([Job(*pair, options, reading, force, keep_header) for pair in pairs], executor, progress):
+    for result in _run_jobs([Job(*pair, request, force, keep_header) for pair in pairs], executor, progress):
         results.append(result)
         if on_result:
             on_result(result)
@@ -198,14 +184,13 @@ def _clean_file(job: Job, progress: Progress | None, executor: Executor | None) 
         if progress:
             progress(_CLEANING_SHARE * done / total, 1)
 
-    check_output(job.target, force=job.force, inputs=[job.source])
-    recording = read(job.source, **job.reading, lazy=True)
-    recording = replace(recording, beat_kinds=np.empty(0, np.str_), beat_offsets=np.empty(0))  # they only take memory
-    from patchecg._chain.clean import clean_traced  # only now, so that a refusal does not wait for scipy
-
+    request = copy(job.request)
+    request.progress = report
+    check_output(job.target, force=job.force, inputs=request.inputs(job.source))
+    recording = request.open(job.source)
     try:
         with collect_warnings() as messages:
-            cleaned, trace = clean_traced(recording, job.options, report, executor, job.target.parent)
+            cleaned, trace, _ = request.finish(job.source, recording, False, executor, job.target.parent)
     except InputError as error:
         raise InputError(f"{job.source}: {error}") from None
     for message in messages:

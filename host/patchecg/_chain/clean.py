@@ -1,6 +1,7 @@
-"""``patchecg.clean``: the steps in their order, run on each piece of a recording."""
+"""``patchecg.clean``: a recording is cut into pieces, which are cleaned and joined, and then it is analysed."""
 
 import itertools
+import math
 import os
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
@@ -8,52 +9,28 @@ from concurrent.futures import Executor, Future
 from dataclasses import asdict, replace
 from functools import partial
 from pathlib import Path
-from typing import NamedTuple
 
 import numpy as np
 
-from patchecg._analysis.analyse import analyse
-from patchecg._chain import event_mode, high_rates, marks, sentences, steps
-from patchecg._chain.join import Cleaned, Done, Joined
+from patchecg._analysis.analyse import BLOCK_S, analyse, corrected, with_listed_beats
+from patchecg._analysis.corrections import BeatList
+from patchecg._chain import high_rates, sentences
+from patchecg._chain.join import Joiner
 from patchecg._chain.options import Options, check_options
-from patchecg._chain.pieces import Piece, borders_s, cut
-from patchecg._chain.sentences import Outcome
-from patchecg._chain.sources import uncleaned
-from patchecg._chain.trace import Step, Trace
-from patchecg._chain.work import Figures, Work
+from patchecg._chain.piece import CleanedPiece, Piece, clean_piece
+from patchecg._chain.pieces import cut, places
+from patchecg._chain.prepare import as_recording, check_length, uncleaned
+from patchecg._chain.trace import Trace
 from patchecg._checks import MainsChoice, Progress, check_executor, check_progress
-from patchecg._dsp.threads import one_thread
-from patchecg._recording import Channel, Recording, unusable_runs
+from patchecg._dsp.quality import WINDOW_S
+from patchecg._files.beat_list import read_beat_list
+from patchecg._files.paths import PathLike, local_path
+from patchecg._recording import Channel, Recording, stretch, unusable_runs
+from patchecg._runs import nearest
 from patchecg._samples import Scratch, is_lazy
-from patchecg._warnings import collect_warnings, warn
+from patchecg._warnings import warn
 from patchecg_device import __version__
 
-
-class Stage(NamedTuple):
-    """``run`` works on one piece. ``describe`` speaks of the whole, if ``run`` returned figures for any piece."""
-
-    name: str
-    run: Callable[[Work], Figures | None]
-    describe: Callable[[Outcome], str | None] | None
-    percent: int  # of the time, roughly
-
-
-# ICA comes before the baseline step, which follows the beats and so would not treat all channels alike.
-_CHAIN = (
-    Stage("strips", event_mode.set_aside, None, 0),
-    Stage("gaps", marks.hide_gaps, None, 0),
-    Stage("repair", steps.repair, sentences.repair, 1),
-    Stage("dead", marks.hide_dead, None, 1),
-    Stage("mains", steps.mains, sentences.mains, 8),
-    Stage("ica", steps.ica, sentences.ica, 2),
-    Stage("beats", marks.beats, None, 20),
-    Stage("baseline", steps.baseline, sentences.baseline, 12),
-    Stage("emd", steps.emd, sentences.emd, 30),
-    Stage("smoothing", lambda _: {}, sentences.smoothing, 0),  # it happens within ICA and EMD
-    Stage("quality", marks.judge, sentences.quality, 2),
-    Stage("heartbeat", steps.heartbeat, sentences.heartbeat, 1),
-    Stage("unstored", event_mode.restore, sentences.unstored, 0),
-)
 _LEAST_AHEAD = 4  # pieces handed to an executor before the first result is awaited
 
 
@@ -65,10 +42,12 @@ def clean(
     published: Iterable[str] = (),
     progress: Progress | None = None,
     executor: Executor | None = None,
+    use_beats: PathLike | None = None,
 ) -> Recording:
     """Clean each channel as its role asks, find the beats, and mark what cannot be trusted.
 
     A channel that has a raw copy is cleaned from that copy, so cleaning twice is the same as cleaning once.
+    The recording's ``corrections`` are applied to what is found.
     A long recording is cleaned in overlapping pieces of about half an hour.
 
     Parameters
@@ -78,8 +57,8 @@ def clean(
     mains_hz
         The mains frequency, "auto" to look for 50 and 60 Hz, or None to leave hum alone.
     skip
-        Steps to leave out: "repair", "mains", "ica", "baseline", "emd", "smoothing", "heartbeat". Smoothing is the
-        part of ICA and EMD that estimates waves from neighbouring beats where noise hides them.
+        Steps to leave out: "repair", "mains", "ica", "baseline", "emd", "smoothing", "heartbeat". Smoothing
+        estimates waves from neighbouring beats where noise hides them, and builds on ICA and EMD.
     published
         Steps to run as their papers give them: "emd", "heartbeat".
     progress
@@ -87,6 +66,9 @@ def clean(
     executor
         Takes the pieces: anything with the ``submit`` of ``concurrent.futures.Executor``, such as a process pool or
         a Dask client. The result is the same with it as without.
+    use_beats
+        A file of the beats to use in place of those found: a table of ``write_beats`` that may have been edited, or
+        a WFDB annotation file. Where it differs from what was found, that is kept in the result's ``corrections``.
 
     Returns
     -------
@@ -106,7 +88,8 @@ def clean(
     ['ECG', 'ECG raw']
     """
     options = check_options(mains_hz, skip, published)
-    return clean_traced(recording, options, check_progress(progress), check_executor(executor))[0]
+    listed = None if use_beats is None else read_beat_list(local_path(use_beats), as_recording(recording).fs)
+    return clean_traced(recording, options, check_progress(progress), check_executor(executor), listed=listed)[0]
 
 
 def clean_traced(
@@ -115,70 +98,73 @@ def clean_traced(
     progress: Progress | None = None,
     executor: Executor | None = None,
     folder: Path | None = None,
+    stretch_s: tuple[float, float | None] = (0, None),
+    listed: BeatList | None = None,
 ) -> tuple[Recording, Trace]:
-    """Clean, and also return what each step removed. ``folder`` takes the temporary file of a lazy result."""
+    """Clean, and also return what each step removed. ``folder`` takes the temporary file of a lazy result.
+
+    Given ``stretch_s``, only that is returned. It is cleaned with enough round it to be as it is in the whole.
+    """
     original, raw = uncleaned(recording, folder)
-    source = high_rates.slowed(original)
-    trace, count = Trace.begin(source.seconds), len(borders_s(source)) - 1
-    joined = Joined(source, Scratch(folder) if is_lazy(original.ecg) and count > 1 else None)
+    source, (start_s, stop_s) = high_rates.slowed(original), stretch_s
+    check_length(_part(original, *stretch_s).main)
+    first_s = max(math.floor(start_s / BLOCK_S) - 1, 0) * BLOCK_S
+    last_s = math.inf if stop_s is None else (math.ceil(min(stop_s, source.seconds) / BLOCK_S) + 1) * BLOCK_S
+    wanted, trace = places(source, first_s, last_s), Trace.begin(_part(source, *stretch_s), start_s)
+    joiner = Joiner(source, Scratch(folder) if is_lazy(original.ecg) and len(wanted) > 1 else None)
+    seconds = min(wanted[-1].stop_s, source.seconds) - wanted[0].start_s
 
     def report(index: int, part: float) -> None:
         if progress:
-            progress((index + part) / count * source.seconds, source.seconds)
+            progress((index + part) / len(wanted) * seconds, seconds)
 
-    pieces = cut(source, options, trace)
-    for piece in _clean_elsewhere(pieces, executor, report) if executor and count > 1 else _clean_here(pieces, report):
-        joined.add(piece)
-    cleaned, trace.quality = high_rates.restored(analyse(joined.recording(), align=True), original), joined.quality
-    trace.steps += _described(joined.steps, cleaned, options)
-    if len(cleaned.beats):
-        trace.steps.append(Step("rhythm", sentences.rhythm(Outcome({}, (), cleaned, options))))
-    for message in (*joined.warnings, *_concerns(cleaned)):
+    pieces = cut(source, wanted, options, trace)
+    for piece in _clean_elsewhere(pieces, executor, report) if executor and wanted[1:] else _clean_here(pieces, report):
+        joiner.add(piece)
+    found = analyse(_part(_with_board_kinds(joiner.recording(), source), first_s, last_s), align=True)
+    given = _part(replace(recording, channels=(*original.channels, *raw), beats=found.beats[:0]), first_s, last_s)
+    found = replace(high_rates.restored(found, _part(original, first_s, last_s)), events=given.events)
+    found = replace(found, channels=(*found.channels, *given.channels[len(found.channels) :]), start=given.start)
+    listed = listed and listed._replace(times_s=listed.times_s - first_s)
+    found = with_listed_beats(corrected(found, given.corrections), listed)
+    cleaned = _part(found, start_s - first_s, stop_s and stop_s - first_s)
+    trace.quality = joiner.quality[round(start_s / WINDOW_S - 0.49) :][: math.ceil(cleaned.seconds / WINDOW_S)]
+    trace.steps += sentences.describe(joiner.steps, cleaned, options)
+    for message in (*joiner.warnings, *_concerns(cleaned)):
         warn(message)
     return replace(
         cleaned,
-        channels=(*(_with_prefilter(channel, trace) for channel in cleaned.channels), *raw),
-        start=recording.start,
-        steps=(*event_mode.strips_left_out(recording), *(step.sentence for step in trace.steps)),
-        events=recording.events,
-        processed_by=_processed_by(options),
+        channels=tuple(_with_prefilter(channel, trace) for channel in cleaned.channels),
+        steps=(*recording.notices, *(step.sentence for step in trace.steps)),
+        processed_by=_processed_by(options, start_s, stop_s),
         header=recording.header,
+        notices=recording.notices,
     ), trace
 
 
-@one_thread()
-def clean_piece(piece: Piece, report: Callable[[float], None] | None = None) -> Cleaned:
-    """Run the chain, and report the share of it that is done after each step."""
-    source, done, percent = piece.source, {}, 0
-    channels = {channel.name: channel for channel in source.channels}
-    work = Work(channels, source, list(source.spans), piece.options, piece.tracer)
-    with collect_warnings() as warnings:
-        for stage in _CHAIN:
-            work.changes = []
-            if stage.name not in piece.options.skip and (figures := stage.run(work)) is not None:
-                done[stage.name] = Done(figures, tuple(work.changes))
-            percent += stage.percent
-            if report:
-                report(percent / sum(each.percent for each in _CHAIN))
-    cleaned = Recording(
-        tuple(work.channels.values()),
-        work.detection.beats,
-        tuple(work.spans),
-    )
-    return Cleaned(cleaned, piece.tracer, done, work.quality, warnings)
+def _part(recording: Recording, start_s: float, stop_s: float | None) -> Recording:
+    """The whole keeps even the events that lie outside it."""
+    return recording if start_s == 0 and stop_s in (None, math.inf) else stretch(recording, start_s, stop_s)
 
 
-def _clean_here(pieces: Iterator[Piece], report: Callable[[int, float], None]) -> Iterator[Cleaned]:
+def _with_board_kinds(joined: Recording, source: Recording) -> Recording:
+    """Give the beats that came from a board the kinds that it gave them."""
+    if not len(source.beat_kinds):
+        return joined
+    return replace(joined, beat_kinds=np.append(source.beat_kinds, "usual")[nearest(joined.beats, source.beats, 0)])
+
+
+def _clean_here(pieces: Iterator[Piece], report: Callable[[int, float], None]) -> Iterator[CleanedPiece]:
     for index, piece in enumerate(pieces):
         yield clean_piece(piece, partial(report, index))
 
 
 def _clean_elsewhere(
     pieces: Iterator[Piece], executor: Executor, report: Callable[[int, float], None]
-) -> Iterator[Cleaned]:
+) -> Iterator[CleanedPiece]:
     """Keep the workers busy, but hand out only so many pieces ahead, since each takes memory until it is joined."""
     ahead = max(2 * getattr(executor, "_max_workers", os.cpu_count() or 1), _LEAST_AHEAD)
-    waiting: deque[Future[Cleaned]] = deque()
+    waiting: deque[Future[CleanedPiece]] = deque()
     try:
         for index in itertools.count():
             waiting += (executor.submit(clean_piece, each) for each in itertools.islice(pieces, ahead - len(waiting)))
@@ -189,16 +175,6 @@ def _clean_elsewhere(
     finally:
         for future in waiting:
             future.cancel()
-
-
-def _described(done: dict[str, Done], cleaned: Recording, options: Options) -> Iterator[Step]:
-    for stage in _CHAIN:
-        if stage.name in options.skip:
-            yield Step(stage.name, f"The {stage.name} step was skipped.")
-        elif stage.describe and stage.name in done:
-            figures, changes = done[stage.name]
-            if sentence := stage.describe(Outcome(figures, changes, cleaned, options)):
-                yield Step(stage.name, sentence, changes)
 
 
 def _concerns(cleaned: Recording) -> Iterator[str]:
@@ -223,6 +199,8 @@ def _with_prefilter(channel: Channel, trace: Trace) -> Channel:
     return replace(channel, prefilter=f"{channel.prefilter} patchecg:{','.join(names)}".lstrip())
 
 
-def _processed_by(options: Options) -> str:
+def _processed_by(options: Options, start_s: float, stop_s: float | None) -> str:
     values = {name: sorted(each) if isinstance(each, frozenset) else each for name, each in asdict(options).items()}
+    if start_s or stop_s is not None:
+        values |= {"start_s": start_s, "stop_s": stop_s}
     return f"patchecg {__version__} with {', '.join(f'{name}={value!r}' for name, value in values.items())}"

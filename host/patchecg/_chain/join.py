@@ -2,14 +2,13 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass, replace
-from typing import NamedTuple
+from dataclasses import replace
 
 import numpy as np
 
+from patchecg._chain.piece import CleanedPiece, Done, add_done
 from patchecg._chain.pieces import moved
-from patchecg._chain.trace import Change, Tracer, add_changes
-from patchecg._chain.work import Figures
+from patchecg._chain.trace import Place
 from patchecg._checks import Indices, Signal
 from patchecg._dsp.quality import WINDOW_S
 from patchecg._recording import Channel, Recording, Span
@@ -18,71 +17,44 @@ from patchecg._samples import Scratch
 _FADE_S = 0.5  # on each side of a border
 
 
-class Done(NamedTuple):
-    """What a step did."""
-
-    figures: Figures
-    changes: tuple[Change, ...]
-
-
-@dataclass(frozen=True, eq=False)
-class Cleaned:
-    """A piece after the last step, still with its margins and its own times."""
-
-    recording: Recording
-    tracer: Tracer
-    steps: dict[str, Done]
-    quality: Signal
-    warnings: list[str]
-
-
-class Joined:
-    """Takes the cleaned pieces in order. Their samples go to ``scratch``, or else stay in memory."""
+class Joiner:
+    """Takes cleaned pieces in order. Their samples go to ``scratch``, or else stay in memory."""
 
     def __init__(self, source: Recording, scratch: Scratch | None) -> None:
         self.steps: dict[str, Done] = {}
         self.warnings: dict[str, None] = {}
+        # The last piece's windows may lie half a sample early, and so be one more.
+        self.quality = np.zeros(math.ceil((len(source.ecg) - 0.5) / (WINDOW_S * source.fs)))
         self._source = source
         self._channels = [_Samples(channel, scratch) for channel in source.channels]
         self._beats = _Beats(source.fs)
         self._spans: list[Span] = []
         self._open: dict[tuple[str, str], Span] = {}  # those that reach the last border, by kind and channel
-        self._quality: list[Signal] = []
 
-    @property
-    def quality(self) -> Signal:
-        # The last piece's windows may lie half a sample early, and so be one more.
-        return np.concatenate(self._quality)[: math.ceil((len(self._source.ecg) - 0.5) / (WINDOW_S * self._source.fs))]
-
-    def add(self, piece: Cleaned) -> None:
-        place = piece.tracer
+    def add(self, piece: CleanedPiece) -> None:
+        place = piece.place
         for samples, channel in zip(self._channels, piece.recording.channels, strict=True):
             samples.add(channel.samples, place)
         self._beats.add(piece.recording, place)
         self._add_spans(piece.recording.spans, place)
-        first, stop = (round(min(at_s - place.offset_s, 2**62) / WINDOW_S) for at_s in (place.start_s, place.stop_s))
-        self._quality.append(piece.quality[first:stop])
+        offset, first, stop = (round(min(at_s / WINDOW_S, len(self.quality))) for at_s in place)
+        scores = piece.quality[first - offset : stop - offset]
+        self.quality[first : first + len(scores)] = scores
         self.warnings |= dict.fromkeys(piece.warnings)
-        for name, new in piece.steps.items():
-            old = self.steps.get(name, Done({}, ()))
-            figures = {
-                key: list(dict.fromkeys([*old.figures.get(key, ()), *new.figures.get(key, ())]))
-                for key in old.figures | new.figures
-            }
-            self.steps[name] = Done(figures, add_changes(old.changes, new.changes))
+        self.steps = add_done(self.steps, piece.steps)
 
     def recording(self) -> Recording:
-        """Return the whole, once the last piece is in."""
-        main = self._source.main.name
-        spans = tuple(replace(span, channel="") if span.channel == main else span for span in self._spans)
+        """Return the whole. Only the times of the pieces that were added have their samples."""
         channels = tuple(replace(each.channel, samples=each.samples) for each in self._channels)
-        return Recording(channels, np.concatenate(self._beats.parts), spans)
+        return Recording(channels, np.concatenate(self._beats.parts), (*self._spans, *self._open.values()))
 
-    def _add_spans(self, spans: tuple[Span, ...], place: Tracer) -> None:
+    def _add_spans(self, spans: tuple[Span, ...], place: Place) -> None:
         """Keep what lies between the piece's borders, and make one span of two that meet at a border."""
         before, self._open = self._open, {}
         for span in dict.fromkeys(moved(each, self._source, place.offset_s, 1) for each in spans):
-            reach_s = _FADE_S * (span.kind == "smoothed")  # the cross-fade carries an estimate that far
+            if span.kind == "no beats" and span.start_s < place.start_s and ("flat", "") in before:
+                span = replace(span, kind="flat")  # only the piece before saw the electrode come off
+            reach_s = _FADE_S if span.kind == "smoothed" else 0  # the cross-fade carries an estimate that far
             low_s, high_s = place.start_s - reach_s, place.stop_s + reach_s
             if span.start_s >= high_s or (span.stop_s <= low_s and span.start_s < low_s):
                 continue
@@ -106,9 +78,9 @@ class _Samples:
         if scratch:
             self.samples, self._store = scratch.reserve(len(channel.samples))
         else:
-            self.samples = np.empty(len(channel.samples))
+            self.samples = np.zeros(len(channel.samples))
 
-    def add(self, values: Signal, place: Tracer) -> None:
+    def add(self, values: Signal, place: Place) -> None:
         fs, length = self.channel.fs, len(self.samples)
         half, offset = math.floor(_FADE_S * fs), round(place.offset_s * fs)
         first, stop = (round(min(at_s * fs, length + half)) - half for at_s in (place.start_s, place.stop_s))
@@ -129,7 +101,7 @@ class _Beats:
         self._fs = fs
         self.parts: list[Indices] = []
 
-    def add(self, piece: Recording, place: Tracer) -> None:
+    def add(self, piece: Recording, place: Place) -> None:
         new = piece.beats + round(place.offset_s * self._fs)
         if self.parts:
             old = self.parts[-1]

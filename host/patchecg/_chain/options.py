@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from patchecg._checks import MainsChoice, as_mains_choice
 from patchecg._errors import InputError
 
-OPTIONAL_STEPS = ("repair", "mains", "ica", "baseline", "emd", "smoothing", "heartbeat")
+OPTIONAL_STEPS = ("repair", "mains", "ica", "baseline", "emd", "smoothing", "heartbeat")  # in the order they run
 PUBLISHED_STEPS = ("emd", "heartbeat")
 
 
@@ -17,7 +17,7 @@ class Options:
     published: frozenset[str]
 
 
-def check_options(mains_hz: object, skip: Iterable[str], published: Iterable[str]) -> Options:
+def check_options(mains_hz: object = "auto", skip: Iterable[str] = (), published: Iterable[str] = ()) -> Options:
     """Check the arguments of ``clean``. A ``mains_hz`` of None skips that step."""
     skipped = _steps(skip, "skip", OPTIONAL_STEPS)
     chosen = _steps(published, "published", PUBLISHED_STEPS)

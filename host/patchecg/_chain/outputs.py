@@ -5,15 +5,15 @@ from pathlib import Path
 
 from patchecg._errors import OutputError, PatchecgError
 from patchecg._files.output import RECORDING_SUFFIXES, check_output, make_folder
-from patchecg._files.paths import PathLike, files_read, files_written, wfdb_header
+from patchecg._files.paths import PathLike, files_read, files_written, identities, wfdb_header
 
 
 def plan_output(
-    source: Path, output: Path, suffix: str | None, beats: PathLike | None, force: bool
+    inputs: list[Path], output: Path, suffix: str | None, beats: PathLike | None, force: bool
 ) -> tuple[Path, Path | None]:
     """Return one input's output, which is in the folder ``output`` if there is a ``suffix``, and its table of beats."""
-    table = None if beats is None else check_output(beats, force=force, inputs=[source], suffixes=(".csv",))
-    target = output if suffix is None else plan_outputs([source], output, suffix)[0]
+    table = None if beats is None else check_output(beats, force=force, inputs=inputs, suffixes=(".csv",))
+    target = output if suffix is None else plan_outputs(inputs[:1], output, suffix)[0]
     if table and os.path.realpath(table) == os.path.realpath(target):
         raise OutputError(f"`beats` and the output both name {table}. Give the table another name.")
     return target, table
@@ -24,7 +24,7 @@ def plan_outputs(sources: list[Path], folder: Path, suffix: str) -> list[Path]:
     if suffix not in RECORDING_SUFFIXES:
         raise OutputError(f"{suffix!r} does not name a format; choose from {', '.join(RECORDING_SUFFIXES)}.")
     targets = [folder / f"{_stem(source)}{suffix}" for source in sources]
-    inputs = {identity for source in sources for identity in map(_identity, _parts(source)) if identity}
+    inputs = {identity for source in sources for part in _parts(source) for identity in identities(part)}
     owners: dict[str, int] = {}
     for index, target in enumerate(targets):
         owner = owners.setdefault(target.name.casefold(), index)  # many disks ignore letter case
@@ -34,7 +34,7 @@ def plan_outputs(sources: list[Path], folder: Path, suffix: str) -> list[Path]:
                 "Rename one, or clean them into different folders."
             )
         for file in reversed(files_written(target)):
-            if _identity(file) in inputs:
+            if identities(file) & inputs:
                 raise OutputError(f"{file} is an input, and inputs are never replaced. Choose another folder.")
     make_folder(folder)
     return targets
@@ -52,12 +52,3 @@ def _parts(source: Path) -> list[Path]:
         return files_read(source)
     except (PatchecgError, OSError):  # its own job will say what is wrong with it
         return [source]
-
-
-def _identity(path: Path) -> tuple[int, int] | None:
-    """Return what two names of one file have in common, or None if there is no such file."""
-    try:
-        status = os.stat(path)
-    except OSError:
-        return None
-    return status.st_dev, status.st_ino

@@ -17,6 +17,10 @@ _MOST_STRETCHES = 5
 def result_of(cleaned: Recording, trace: Trace, keep_header: bool) -> Result:
     return {
         **cleaned.summary(),
+        "early_beats": int(np.count_nonzero(cleaned.beat_kinds == "early")),
+        "different_beats": int(np.count_nonzero(cleaned.beat_kinds == "different")),
+        "unsure_beats": int(cleaned.beat_unsure.sum()),
+        "corrections": len(cleaned.corrections),
         "longest_pause_at_s": _longest_pause_at_s(cleaned),
         "no_beats": _stretches(cleaned, "no beats"),
         "smoothed": _stretches(cleaned, "smoothed"),

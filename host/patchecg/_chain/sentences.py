@@ -1,13 +1,17 @@
 """What each step did, in words. A sentence is made once, from the figures of all the pieces of a recording."""
 
 from collections import defaultdict
+from collections.abc import Iterator
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
-from patchecg._chain.options import Options
-from patchecg._chain.trace import Change
-from patchecg._chain.work import Figures
+from patchecg._analysis.corrections import extent
+from patchecg._chain.options import Options, check_options
+from patchecg._chain.piece import Done
+from patchecg._chain.steps import Figures
+from patchecg._chain.trace import Change, Step
 from patchecg._dsp.ar.repair import LONGEST_GAP_S
 from patchecg._recording import Recording, SpanKind, marked_runs
 from patchecg._wording import listed, plural
@@ -26,6 +30,18 @@ class Outcome(NamedTuple):
         return int(np.diff(marked_runs(self.recording, kind)).sum()) / self.recording.fs
 
 
+def describe(done: dict[str, Done], cleaned: Recording, options: Options) -> Iterator[Step]:
+    """Yield the steps that applied to the recording, and then what was found in it."""
+    for words in (repair, mains, ica, baseline, emd, smoothing, quality, heartbeat):
+        if (name := words.__name__) in options.skip:
+            yield Step(name, f"The {name} step was skipped.")
+        elif name in done and (sentence := words(Outcome(*done[name], cleaned, options))):
+            yield Step(name, sentence, done[name].changes)
+    for words in (unstored, corrections, rhythm):
+        if sentence := words(Outcome({}, (), cleaned, options)):
+            yield Step(words.__name__, sentence)
+
+
 def size(change: Change) -> str:
     """Name a channel, with the size of what was removed from it."""
     rms = np.sqrt(np.mean(np.square(change.removed_rms, dtype=np.float64)))
@@ -41,7 +57,9 @@ def share(change: Change) -> str:
     return f"over {change.share:.0%} of the time" if change.share >= 0.005 else "over less than 1% of the time"
 
 
-def repair(outcome: Outcome) -> str:
+def repair(outcome: Outcome) -> str | None:
+    if not outcome.changes:
+        return None
     main = outcome.recording.main.name
     repaired = [span.channel or main for span in outcome.recording.spans if span.kind == "repaired"]
     parts = [f"{plural(repaired.count(change.channel), 'gap')} in {change.channel}" for change in outcome.changes]
@@ -65,7 +83,9 @@ def ica(outcome: Outcome) -> str:
     return f"ICA on {names} removed up to {most} from {listed(list(map(size, changes)))}, {share(changes[0])}."
 
 
-def baseline(outcome: Outcome) -> str:
+def baseline(outcome: Outcome) -> str | None:
+    if not outcome.changes:
+        return None
     seconds: defaultdict[str, float] = defaultdict(float)
     for name, _, length_s in outcome.figures["swings"]:
         seconds[name] += length_s
@@ -103,8 +123,9 @@ def quality(outcome: Outcome) -> str:
     return " ".join([found, *outcome.figures["limits"]])
 
 
-def unstored(outcome: Outcome) -> str:
-    part = outcome.seconds("not stored") / outcome.recording.seconds
+def unstored(outcome: Outcome) -> str | None:
+    if not (part := outcome.seconds("not stored") / outcome.recording.seconds):
+        return None
     return f"The board stored no samples for {part:.0%} of the time; the beats there are its own, and were not checked."
 
 
@@ -113,14 +134,44 @@ def heartbeat(outcome: Outcome) -> str:
     untouched = listed([name for name in outcome.figures["channels"] if name not in changed])
     if not changed:
         return f"No heartbeat was found in {untouched}."
-    how = ", as published," * ("heartbeat" in outcome.options.published)
+    how = ", as published," if "heartbeat" in outcome.options.published else ""
     return f"The heartbeat was removed{how} from {sizes(outcome)}{untouched and f'; none was found in {untouched}'}."
 
 
-def rhythm(outcome: Outcome) -> str:
-    kinds, irregular_s = outcome.recording.beat_kinds, outcome.seconds("irregular")
-    early = "early with the usual" + " or an unknown" * (outcome.seconds("not stored") > 0) + " shape"
+def after_corrections(recording: Recording) -> Recording:
+    """Add to the steps of a cleaned recording that it was corrected, and what is then found in it."""
+    outcome = Outcome({}, (), recording, check_options())
+    return replace(recording, steps=(*recording.steps, *filter(None, (corrections(outcome), rhythm(outcome)))))
+
+
+def corrections(outcome: Outcome) -> str | None:
+    return corrections_sentence(outcome.recording)
+
+
+def corrections_sentence(recording: Recording) -> str | None:
+    if not recording.corrections:
+        return None
+    counts = extent(recording)
+    parts = (
+        f"{plural(counts['edited_beats'], 'beat')} added, moved or labelled",
+        f"{counts['deleted_beats']} deleted",
+        f"{counts['marked_stretches']} marked {'stretch' if counts['marked_stretches'] == 1 else 'stretches'}",
+    )
+    return f"A person's corrections were used: {listed(parts)}."
+
+
+def rhythm(outcome: Outcome) -> str | None:
+    kinds, unsure = outcome.recording.beat_kinds, int(outcome.recording.beat_unsure.sum())
+    if not len(kinds):
+        return None
+    early = (
+        "early with the usual or an unknown shape" if outcome.seconds("not stored") else "early with the usual shape"
+    )
     names = {"early": early, "different": "different in shape"}
     parts = [f"{count} {name}" for kind, name in names.items() if (count := np.count_nonzero(kinds == kind))]
-    found = f"Among {plural(len(kinds), 'beat')}: {listed(parts) or 'none early or different in shape'}."
-    return found + f" The rhythm is irregular for {irregular_s:.0f} s." * (irregular_s > 0)
+    sentences = [f"Among {plural(len(kinds), 'beat')}: {listed(parts) or 'none early or different in shape'}."]
+    if unsure:
+        sentences.append(f"{plural(unsure, 'beat')} could not be judged for noise.")
+    if irregular_s := outcome.seconds("irregular"):
+        sentences.append(f"The rhythm is irregular for {irregular_s:.0f} s.")
+    return " ".join(sentences)

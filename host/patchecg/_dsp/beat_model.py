@@ -29,6 +29,9 @@ _EPISODES_S = (2.5, 8.0)  # the standard deviations in time of a brief and of a 
 _SHARED = (0.15, 0.4)  # the power of the mean of a few beats, over that of one: chance, and surely not
 _LONG_INTERVAL, _LONGEST_RR_S = 1.5, 2.0
 _HIDES_WAVES = (0.055, 0.057)  # noise RMS in QRS heights at which smoothing begins, and is complete
+_EVIDENT_FAST, _EVIDENT_MOTION, _EVIDENCE_S = 0.062, 0.072, 4.0  # smoothing needs so much of one, within this span
+_DRIFT_HZ, _DRIFT_SHARE = (0.7, 1.2), 0.2  # a band below most atrial rhythms, and its share of motion's power
+_STILL_S, _STILL_SHARE = 0.128, 0.18  # the lower quartile of motion's squared change in this time, over its power
 _USUAL_HEIGHTS_MV, _USUAL_CREST = (0.8, 1.2), 6.5  # the second is the QRS height over the RMS
 _SHORTEST_S = 2.0  # of a smoothed stretch, and of a break between two
 
@@ -56,7 +59,9 @@ class BeatModel:
     def __init__(self, ecg: Floats, fs: float, beats: Indices, in_mv: bool) -> None:
         self.fs, self.known, self.cell = fs, ~np.isnan(ecg), round(fs / _CELL_HZ)
         ecg = ecg if self.known.all() else np.where(self.known, ecg, 0)
-        self.height = _usual_height(ecg, fs, beats, self.known, in_mv)
+        qrs = (qrs_height(ecg, fs, beats) if len(beats) else 0) or float(np.ptp(ecg)) or 1.0
+        self.height = _usual_height(qrs, ecg[self.known], in_mv)
+        self._tallness = max(qrs / self.height, 1) if in_mv else 1  # the P and T waves of a tall ECG take more to hide
         self.x: Floats = (ecg / self.height).astype(np.float32)
         self.outside = _outside_qrs(beats, fs, self.known)
         self._measurable = decimate(self.outside, self.cell) > 0.8
@@ -135,10 +140,31 @@ class BeatModel:
         in_band = self._level(np.square(slow), _MOTION_S, self._predictable_cells)
         return np.minimum(_BETWEEN_MARGIN * between, in_band / _MOTION_SHARE)
 
-    def smoothing(self, power: Floats, smoothable: Mask) -> Smoothing:
-        """Find where noise of the given power in each cell hides the waves, among the ``smoothable`` beats."""
+    @cached_property
+    def sure_motion(self) -> Floats:
+        """As much of ``motion_power`` as cannot be the heart's own waves.
+
+        P waves that are not tied to the beats, as in complete heart block, leave the line flat between them.
+        Flutter and fibrillation do not drift. Motion never rests, and drifts.
+        """
+        known = np.flatnonzero(self._measurable & self._predictable_cells)
+        if not len(known):
+            return self.motion_power
+        cells = decimate(self.rest * self.predictable, self.cell)
+        changes = np.square(cells - np.roll(cells, round(_STILL_S * _CELL_HZ)))[known]
+        stillest = ndimage.percentile_filter(changes, 25, min(round(_MOTION_S * _CELL_HZ), len(known)))
+        drift = smooth(np.square(zero_phase(cells, self.fs / self.cell, *_DRIFT_HZ)), _CELL_HZ)
+        restless = np.interp(np.arange(len(cells)), known, stillest) / _STILL_SHARE
+        return np.minimum(self.motion_power, np.minimum(restless, drift / _DRIFT_SHARE))
+
+    def smoothing(self, fast: Floats, motion: Floats, smoothable: Mask) -> Smoothing:
+        """Find where the waves of the ``smoothable`` beats are hidden by noise of these powers in each cell."""
         span = round(_SHORTEST_S * self.fs / self.cell) | 1
-        depth = ramp(np.sqrt(smooth(power, 0.25 * span)), _HIDES_WAVES)
+        depth = ramp(np.sqrt(smooth(fast + motion, 0.25 * span)), _HIDES_WAVES)
+        if depth.any():
+            evident = smooth(fast, 0.25 * span) > _EVIDENT_FAST**2 * self._tallness
+            evident |= smooth(self.sure_motion, 0.25 * span) > _EVIDENT_MOTION**2
+            depth *= ndimage.maximum_filter1d(evident, round(_EVIDENCE_S * _CELL_HZ))
         if not depth.any() or not smoothable.any():
             return Smoothing(np.zeros(len(self.x), np.float32), np.zeros(len(self.x), bool))
         at, beats = np.arange(len(depth)) * self.cell, self.frames.beats
@@ -204,12 +230,9 @@ class BeatModel:
         return lasting + brief * ramp(smooth(np.square(brief), 0.05 * self.fs) / chance, _SHARED)
 
 
-def _usual_height(ecg: Floats, fs: float, beats: Indices, known: Mask, in_mv: bool) -> float:
+def _usual_height(qrs: float, samples: Floats, in_mv: bool) -> float:
     """Return the QRS height within usual limits: the P and T waves, which noise hides, do not grow with the R wave."""
-    height = (qrs_height(ecg, fs, beats) if len(beats) else 0) or np.ptp(ecg) or 1.0
-    if in_mv:
-        return float(np.clip(height, *_USUAL_HEIGHTS_MV))
-    return float(min(height, _USUAL_CREST * ecg[known].std() or height))
+    return float(np.clip(qrs, *_USUAL_HEIGHTS_MV) if in_mv else min(qrs, _USUAL_CREST * samples.std() or qrs))
 
 
 def _outside_qrs(beats: Indices, fs: float, known: Mask) -> Floats:

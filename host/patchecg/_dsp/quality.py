@@ -35,6 +35,8 @@ _FAINT_SHARE = 0.1  # an uncertain beat that is so small is noise
 _DEAD_SHARE = 0.003  # electrodes on skin always give more
 _SURGE = 2.0  # times the usual range, beats included
 _OVERLOAD = 0.7  # a jump of the level that is so large, and so rare, may have driven the amplifier out of its range
+_JOLT, _JOLT_S = 6.0, (-1.0, 2.0)  # times the usual range, so near the last beat: an electrode has come off
+_NEAR_RAIL = 0.03  # of the signal's whole range
 _RARE_JUMP, _RECOVERY_S = 4.0, 12.0  # times the 90th percentile of jumps; the longest that an amplifier stays blind
 
 
@@ -107,12 +109,12 @@ def assess(x: Signal, recorded: Signal, fs: float, detection: Detection, usual_h
         size, height = _relative_size(x, fs, sure, usual_height)
         lull = max(_LULL_SHARE, _LEAST_LULL * usual_height / height)
         trusted &= ~noisy[detection.candidates] | (size[detection.candidates] > _FAINT_SHARE)
-        dead = _DEAD_SHARE * (qrs_height(x, fs, sure) if len(sure) else usual_height)
+        qrs = qrs_height(x, fs, sure) if len(sure) else usual_height
         stretches = _beatless(detection.keep(trusted).beats, known, fs)
-        failures = _input_failed(recorded, stretches, fs) if len(sure) else [False] * len(stretches)
+        failures = _input_failed(recorded, stretches, fs, qrs) if len(sure) else [False] * len(stretches)
         for stretch, failed in zip(stretches, failures, strict=True):
             quiet = _quiet(size, known, stretch, fs, lull)
-            (flat if failed or _typical_range(x[stretch], fs) <= dead else no_beats)[stretch] = quiet
+            (flat if failed or _typical_range(x[stretch], fs) <= _DEAD_SHARE * qrs else no_beats)[stretch] = quiet
             before, after = (round(seconds * fs) for seconds in _BEAT_S)
             noisy[stretch.start + after * (stretch.start > 0) : stretch.stop - before * (stretch.stop < len(x))] = True
             noisy[stretch] &= ~quiet
@@ -181,26 +183,34 @@ def _quiet(size: Signal, known: Mask, stretch: slice, fs: float, lull: float) ->
     return found
 
 
-def _input_failed(x: Signal, stretches: list[slice], fs: float) -> list[bool]:
+def _input_failed(x: Signal, stretches: list[slice], fs: float, qrs: float) -> list[bool]:
     """Return for each stretch without beats whether an electrode came loose there, or the amplifier was overloaded.
 
-    An overload is a jump of the level just as the beats go, after which they soon come back. A later jump does not
-    count: the wearer may have fainted.
+    An overload is a jump of the level just as the beats go, after which they soon come back or the level stays
+    at a rail. A jolt is far larger, and says enough by itself. A later one does not count: the wearer may have fainted.
     """
     if not stretches:
         return []
-    cell, usual_range = round(fs / 2), _typical_range(x, fs)
+    cell, usual_range = round(fs / 2), max(_typical_range(x, fs), qrs)
     levels = np.partition(x[: len(x) // cell * cell].reshape(-1, cell), cell // 2)[:, cell // 2]
     jumps = np.abs(levels[3:] - levels[:-3])
     usual_jump = 0.0 if np.isnan(jumps).all() else np.nanquantile(jumps, 0.9)
+    rails = np.array([np.nanmin(x), np.nanmax(x)])
     least_jump = max(_OVERLOAD * usual_range, _RARE_JUMP * usual_jump)
 
     def overloaded(stretch: slice) -> bool:
         at = stretch.start // cell
         onset = np.fmax.reduce(jumps[max(at - 3, 0) : at], initial=0)
-        return bool(onset > least_jump and stretch.stop - stretch.start <= _RECOVERY_S * fs)
+        at_rail = np.abs(np.nanmedian(x[stretch]) - rails).min() < _NEAR_RAIL * np.ptp(rails)
+        return bool(onset > least_jump and (at_rail or stretch.stop - stretch.start <= _RECOVERY_S * fs))
 
-    return [_typical_range(x[stretch], fs) > _SURGE * usual_range or overloaded(stretch) for stretch in stretches]
+    def jolted(stretch: slice) -> bool:
+        near = x[slice(*(max(stretch.start + round(at_s * fs), 0) for at_s in _JOLT_S))]
+        return bool(np.fmax.reduce(near) - np.fmin.reduce(near) > _JOLT * usual_range)
+
+    return [
+        _typical_range(x[each], fs) > _SURGE * usual_range or overloaded(each) or jolted(each) for each in stretches
+    ]
 
 
 def _typical_range(x: Signal, fs: float) -> float:

@@ -26,12 +26,20 @@ def around(x: Floats, beats: Indices, offsets: Indices) -> Floats:
     return x.take(beats[:, None] + offsets, mode="clip")
 
 
+def between_samples(x: Floats, fs: float, times_s: Floats) -> Floats:
+    """Return ``x`` at any times, by straight lines between its samples."""
+    places = np.clip(times_s * fs, 0, len(x) - 1.001)
+    left = places.astype(np.int64)
+    low = x[left]
+    return low + (x[left + 1] - low) * (places - left).astype(x.dtype)
+
+
 def correlation(rows: Floats, others: Floats) -> Floats:
     """Return Pearson's correlation of each of ``rows`` with each of ``others``, along a new last axis."""
-    return _standardised(rows) @ _standardised(others).mT
+    return standardised(rows) @ standardised(others).mT
 
 
-def _standardised(rows: Floats) -> Floats:
+def standardised(rows: Floats) -> Floats:
     centred = rows - np.einsum("...i->...", rows)[..., None] / rows.shape[-1]
     return centred / (np.sqrt(np.einsum("...i,...i->...", centred, centred))[..., None] + np.finfo(centred.dtype).tiny)
 

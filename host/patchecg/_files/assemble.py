@@ -1,6 +1,7 @@
 """From a file's contents to a Recording: choose the ECG, give each channel its role, and convert units."""
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -10,7 +11,7 @@ from patchecg._files import limits
 from patchecg._files.contents import Contents, Track
 from patchecg._files.ecg_score import LEAST_SCORE, ecg_score, is_dead, usual_height
 from patchecg._files.names import distinct, one_line, role_named, words
-from patchecg._recording import ABSENT, RAW_SUFFIX, Channel, Recording
+from patchecg._recording import ABSENT, BEAT_FIELDS, RAW_SUFFIX, Channel, Recording
 from patchecg._samples import is_lazy, lazy_samples
 from patchecg._units import COUNTS, MICROVOLTS, known_unit
 
@@ -42,31 +43,30 @@ def assemble(contents: Contents, channel: str | None, unit: str | None) -> Recor
     channels = [_convert(track, tracks) for track in sorted(tracks, key=lambda track: track is not main)]
     if not declared and not unit:
         _check_height(channels[0], contents.warnings)
-    beats, kinds, offsets = _sound_beats(contents, len(main.samples))
     end_s = max(len(each.samples) / each.fs for each in channels)  # a truncated file may mark what it has lost
     spans = [replace(span, stop_s=min(span.stop_s, end_s)) for span in contents.spans if span.start_s <= end_s]
     return Recording(
         tuple(channels),
-        beats,
-        tuple(spans),
-        contents.start,
-        contents.steps,
-        tuple(contents.events),
-        kinds,
-        offsets,
-        contents.processed_by,
-        contents.header,
+        spans=tuple(spans),
+        start=contents.start,
+        steps=contents.steps,
+        events=tuple(contents.events),
+        processed_by=contents.processed_by,
+        header=contents.header,
+        corrections=contents.corrections,
+        notices=contents.notices,
+        **_sound_beats(contents, len(main.samples)),
     )
 
 
-def _sound_beats(contents: Contents, length: int) -> list[np.ndarray]:
-    """Return the beats, their kinds and their offsets, in order, and without any that lie outside the samples."""
-    beats, arrays = contents.beats, [contents.beats, contents.beat_kinds, contents.beat_offsets]
+def _sound_beats(contents: Contents, length: int) -> dict[str, Any]:
+    """Return the beats and what is known of each, in order, and without any that lie outside the samples."""
+    beats, arrays = contents.beats, {name: getattr(contents, name) for name in ("beats", *BEAT_FIELDS)}
     if np.all(np.diff(beats, prepend=-1, append=length) > 0):
         return arrays
     inside = np.flatnonzero((beats >= 0) & (beats < length))
     kept = inside[np.unique(beats[inside], return_index=True)[1]]
-    return [each[kept] if len(each) else each for each in arrays]
+    return {name: each[kept] if len(each) else each for name, each in arrays.items()}
 
 
 def _name_tracks(contents: Contents) -> None:

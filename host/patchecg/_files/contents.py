@@ -5,8 +5,8 @@ from datetime import datetime
 
 import numpy as np
 
-from patchecg._checks import Indices, Signal
-from patchecg._recording import Event, Recording, Role, Span
+from patchecg._checks import Indices, Mask, Signal
+from patchecg._recording import Correction, Event, Recording, Role, Span
 from patchecg._samples import lazy_samples
 
 
@@ -39,12 +39,21 @@ class Contents:
     beat_offsets: Signal = field(default_factory=lambda: np.empty(0))
     processed_by: str = ""
     header: dict[str, str] = field(default_factory=dict)
+    beat_groups: np.ndarray = field(default_factory=lambda: np.empty(0, np.int32))
+    beat_unsure: Mask = field(default_factory=lambda: np.empty(0, np.bool_))
+    corrections: tuple[Correction, ...] = ()
+    notices: tuple[str, ...] = ()
 
     @classmethod
     def of(cls, stored: Recording) -> "Contents":
         """Return the contents of a board's recording."""
-        tracks = [Track(each.name, _costly(each.samples), each.fs, each.unit, each.role) for each in stored.channels]
-        return cls(tracks, stored.beats, list(stored.spans), stored.start, stored.steps, events=list(stored.events))
+        tracks = [
+            Track(each.name, _costly(each.samples), each.fs, each.unit, each.role, transducer=each.transducer)
+            for each in stored.channels
+        ]
+        contents = cls(tracks, stored.beats, list(stored.spans), stored.start, stored.steps, events=list(stored.events))
+        contents.beat_kinds, contents.notices = stored.beat_kinds, stored.notices
+        return contents
 
 
 def _costly(samples: Signal) -> Signal:

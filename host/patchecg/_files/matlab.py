@@ -12,7 +12,7 @@ from scipy import io
 
 from patchecg._errors import InputError
 from patchecg._files import limits
-from patchecg._files.names import role_named, words
+from patchecg._files.names import RATE_NAME, distinct, role_named, words
 from patchecg._files.source import BYTES_AT_A_TIME
 from patchecg._files.text.headings import Heading, parse_heading, seconds_in
 from patchecg._files.text.preamble import Preamble
@@ -21,13 +21,15 @@ from patchecg._units import known_unit
 from patchecg._warnings import ignoring
 
 _HEADER_BYTES, _COMPRESSED = 128, 15
-_RATE = re.compile(r"(ecg ?)?(s?fs|f ?s|s ?rate|s ?freq|sr|(sampl\w*?) ?(rate|freq\w*))( ?(hz|ecg))?")
 _LEAST_SAMPLES = 50
 _DEEPEST = 4
+_INVALID = -32768
 
 
-def read_mat(path: Path) -> Table:
+def read_mat(path: Path, fs: float | None) -> Table:
     fields = _load(path)
+    if "val" in fields and path.with_suffix(".info").is_file():
+        fields = _with_info(fields["val"], path.with_suffix(".info"))
     arrays = _long_arrays(dict(_variables(fields, _DEEPEST)))
     if not arrays:
         raise InputError("It holds no samples: none of its variables is a long array of real numbers.")
@@ -37,6 +39,8 @@ def read_mat(path: Path) -> Table:
         warnings.append(f"The variables {', '.join(map(repr, others[:10]))} have other lengths, and are left out.")
     arrays = {name: each for name, each in arrays.items() if len(each) == rows}
     variables = dict(_variables(fields, _DEEPEST, rows))
+    if fs is None and not any(parse_heading(name).is_time for name in arrays):
+        _check_whose_rate(variables, rows)
     limits.check_channels(sum(each.shape[1] for each in arrays.values()))
     pairs = [
         pair for name, each in arrays.items() for pair in zip(_headings(name, each, variables), each.T, strict=True)
@@ -49,6 +53,43 @@ def read_mat(path: Path) -> Table:
     unit = units.pop() if len(units) == 1 else ""
     preamble = Preamble((), tuple(head for head, _ in pairs), _rates(variables), unit, None, False)
     return Table(preamble, columns, np.zeros(rows, bool), warnings, None)
+
+
+def _with_info(codes: Any, info: Path) -> dict[str, Any]:
+    """Return the variables of PhysioNet's export, whose rate, names, gains and bases are in a text file beside it."""
+    text = info.read_text(encoding="utf-8", errors="replace")
+    rate = re.search(r"(?i)Sampling frequency:\s*(\d+\.?\d*)", text)
+    rows = re.findall(r"(?m)^\d+\t([^\t]*)\t(\d+\.?\d*(?:e[-+]?\d+)?)\t(-?\d+)\t?(\S*)", text)
+    codes = np.atleast_2d(codes)
+    if not rate or len(rows) != len(codes) or codes.dtype.kind not in "iuf":
+        raise InputError(f"{info.name} does not describe its {len(codes)} signals. Export both files again.")
+    signals = {}
+    for label, (_, gain, base, unit), row in zip(distinct(each[0] for each in rows), rows, codes, strict=True):
+        values = np.where(row == _INVALID, np.nan, row.astype(float) - float(base))
+        signals[f"{label} ({unit})" if float(gain) and known_unit(unit) else label] = values / (float(gain) or 1)
+    return signals | {"fs": float(rate[1])}
+
+
+def _check_whose_rate(variables: dict[str, Any], rows: int) -> None:
+    """One rate beside signals of different lengths may be any one's. Lists of beats or intervals are no signals."""
+    numbers = [words(name) for name, each in variables.items() if isinstance(each, Real)]
+    others = [
+        name
+        for name, each in _long_arrays(variables).items()
+        if len(each) != rows
+        and not (np.diff(each[:, 0].astype(float)) >= 0).all()
+        and not re.match(r"(?i)rr|ibi|nn|hr\b", name)
+        and not any(words(name) in number for number in numbers)
+    ]
+    if (
+        others
+        and (rates := _rates(variables))
+        and not any(RATE_NAME.fullmatch(each) and "ecg" in each for each in numbers)
+    ):
+        raise InputError(
+            f"Its rate of {rates[0]:g} Hz may be that of {others[0]!r}, which has another length than the ECG. "
+            "Give the ECG's rate with `fs`."
+        )
 
 
 def _long_arrays(variables: dict[str, Any]) -> dict[str, np.ndarray]:
@@ -122,7 +163,7 @@ def _headings(name: str, array: np.ndarray, variables: dict[str, Any]) -> list[H
 
 def _rates(variables: dict[str, Any]) -> tuple[float, ...]:
     scalars = {words(name): float(each) for name, each in variables.items() if isinstance(each, Real)}
-    rates = {value for name, value in scalars.items() if _RATE.fullmatch(name)}
+    rates = {value for name, value in scalars.items() if RATE_NAME.fullmatch(name)}
     unit_s = next(map(seconds_in, _texts(variables, "isi units")), None)
     if unit_s and scalars.get("isi", 0) > 0:  # Biopac's interval between samples
         rates.add(1 / (scalars["isi"] * unit_s))

@@ -21,6 +21,7 @@ _ROLES: tuple[tuple[Role, str], ...] = (
     ("other", r"emg|chin|resp\w*|rsp\w*|breath\w*|\w*flow|thor\w*|abdo\w*|snore|s[pa]o2|ppg|pleth\w*|bvp|eda|gsr"),
     ("other", r"temp\w*|a?bp|art|cvp|pap|pressure|position|light|sound"),
 )
+RATE_NAME = re.compile(r"(ecg ?)?(s?fs|f ?s|s ?rate|s ?freq|sr|(sampl\w*?) ?(rate|freq\w*))( ?(hz|ecg))?")  # in words
 
 
 def words(name: str) -> str:

@@ -3,12 +3,13 @@
 import os
 import secrets
 import shutil
+import sys
 from collections.abc import Collection, Iterable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from patchecg._errors import OutputError, PatchecgError
-from patchecg._files.paths import PathLike, files_read, files_written, local_path
+from patchecg._files.paths import PathLike, files_read, files_written, identities, local_path
 
 RECORDING_SUFFIXES = (".edf", ".bdf", ".hea", ".csv")
 
@@ -51,9 +52,9 @@ def check_output(
     allowed = RECORDING_SUFFIXES if suffixes is None else suffixes
     if target.suffix.lower() not in allowed and not os.path.isdir(target):
         raise OutputError(f"The extension of {target} does not name a format. End it in {' or '.join(allowed)}.")
-    sources = [file for source in inputs for file in files_read(local_path(source)) if os.path.exists(file)]
+    sources = {each for source in inputs for file in files_read(local_path(source)) for each in identities(file)}
     for file in reversed(files_written(target)):
-        if os.path.exists(file) and any(os.path.samefile(file, source) for source in sources):
+        if identities(file) & sources:
             raise OutputError(f"{file} is an input, and inputs are never replaced. Choose another output.")
         _check_free(file, force)
     if parents:
@@ -83,7 +84,7 @@ def atomic_path(path: PathLike, *, force: bool) -> Iterator[Path]:
         try:
             yield temporary
             with temporary.open("rb+") as file:
-                os.fsync(file.fileno())
+                sync(file.fileno())
             _check_free(target, force)
             with suppress(OSError):
                 shutil.copymode(target, temporary)
@@ -91,6 +92,16 @@ def atomic_path(path: PathLike, *, force: bool) -> Iterator[Path]:
             _sync_folder(temporary.parent)
         finally:
             temporary.unlink(missing_ok=True)
+
+
+def sync(descriptor: int) -> None:
+    """Wait until a file is on the disk itself. On macOS, ``fsync`` leaves it in the drive's cache."""
+    os.fsync(descriptor)
+    if sys.platform == "darwin":
+        import fcntl
+
+        with suppress(OSError):  # some network and USB drives do not have it
+            fcntl.fcntl(descriptor, fcntl.F_FULLFSYNC)
 
 
 def _check_free(path: Path, force: bool) -> None:
@@ -112,7 +123,7 @@ def _sync_folder(folder: Path) -> None:
     with suppress(OSError):
         descriptor = os.open(folder, os.O_RDONLY)
         try:
-            os.fsync(descriptor)
+            sync(descriptor)
         finally:
             os.close(descriptor)
 

@@ -56,3 +56,15 @@ def files_read(path: Path) -> list[Path]:
     if header is None or not os.path.isfile(header):
         return [path]
     return [path, header, header.with_suffix(ANNOTATION_SUFFIX), *files_named(header)]
+
+
+def identities(path: Path) -> set[object]:
+    """Return what two names of one file have one of in common, or nothing if there is no such file.
+
+    A network drive on Windows may give every file the number 0, or one file several, so the true path counts too.
+    """
+    try:
+        status = os.stat(path)
+    except OSError:
+        return set()
+    return {os.path.normcase(os.path.realpath(path)), *([(status.st_dev, status.st_ino)] if status.st_ino else [])}

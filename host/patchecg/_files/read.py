@@ -1,18 +1,19 @@
 """``patchecg.read``: tell a file's format from its content, and hand it to that format's reader."""
 
+import errno
 import os
 import re
 import tempfile
 from pathlib import Path
 
-from patchecg._checks import LEAST_ECG_HZ, as_rate
-from patchecg._errors import InputError
-from patchecg._files import limits, npy
+from patchecg._checks import as_rate
+from patchecg._errors import InputError, OutputError
+from patchecg._files import ishne, limits, npy
 from patchecg._files.assemble import assemble
 from patchecg._files.contents import Contents
 from patchecg._files.edf.read import looks_like_edf, read_edf
 from patchecg._files.paths import PathLike, local_path, wfdb_header
-from patchecg._recording import Recording, in_memory, stretch
+from patchecg._recording import Moment, Recording, in_memory, stretch
 from patchecg._samples import loaded
 from patchecg._units import known_unit
 from patchecg._warnings import warn
@@ -20,12 +21,19 @@ from patchecg._warnings import warn
 _HEAD_BYTES = 4096
 _CONTROL_BYTES = bytes([*range(1, 9), *range(14, 32)])
 _PACKED = re.compile(rb"PK\x03\x04|\x1f\x8b\x08|BZh\d1AY&SY|\xfd7zXZ\0")  # zip, gzip, bzip2 and xz
+_UTF_16 = (b"\xff\xfe", b"\xfe\xff")
 _OTHER_FORMATS = {
     rb"(?s).{256}\0ustar": "a tar archive. Unpack it first",
     b"\xd0\xcf\x11\xe0": "an old or locked Excel workbook. Save it as .xlsx or CSV, without a password",
-    b"%PDF": "a PDF. Export the samples as CSV or EDF",
+    b"%PDF": "a PDF, as Kardia and some watches export. It holds only a picture: export the samples as CSV or EDF",
     b"\x89HDF": "HDF5. Export it as EDF or CSV",
-    rb"<\?xml": "XML. Export it as EDF or CSV; Apple Health keeps ECGs in the folder electrocardiograms",
+    rb"(?s).{128}DICM": "DICOM. Export its waveform as CSV or EDF",
+    rb"(?s).{16}SCPECG": "SCP-ECG. Export it as EDF or CSV; EDFbrowser converts it",
+    rb"(?s).{8}\.FIT": "a FIT file from a sports watch. Export its RR intervals as CSV, and use 'patchecg hrv'",
+    b"ALIVE\0": "Kardia's own ATC file. Convert it to EDF, or ask Kardia for an export in that format",
+    rb"(?s)\W*<.*<(\w+:)?AnnotatedECG": "HL7 aECG. Export its waveform as CSV or EDF",
+    rb"(?s)\W*<.*<RestingECG": "GE's MUSE XML. Export its waveform as CSV or EDF",
+    rb"\W*<\?xml": "XML. Export it as EDF or CSV; Apple Health keeps ECGs in the folder electrocardiograms",
 }
 
 
@@ -35,11 +43,11 @@ def read(
     *,
     channel: str | None = None,
     unit: str | None = None,
-    start_s: float = 0.0,
-    stop_s: float | None = None,
+    start_s: Moment = 0.0,
+    stop_s: Moment | None = None,
     lazy: bool = False,
 ) -> Recording:
-    """Read a recording from EDF, BDF, WFDB, a board's block file, text, Excel, MATLAB, NumPy or WAV.
+    """Read a recording from EDF, BDF, WFDB, ISHNE, XDF, a board's block file, text, JSON, Excel, MATLAB, NumPy or WAV.
 
     The file may be compressed, or lie alone in a zip archive.
 
@@ -84,36 +92,25 @@ def read(
     if channel is not None and not isinstance(channel, str):
         raise InputError(f"channel must be a channel's name, not {channel!r}.")
     try:
-        recording, warnings = _recording(file, rate, channel, given_unit)
+        contents = _read_contents(file, rate, channel)
+        recording = assemble(contents, channel, given_unit)
         if rate and abs(recording.fs / rate - 1) > limits.SAME_RATE:
             raise InputError(f"It states a rate of {recording.fs:g} Hz, not {rate:g} Hz. Leave `fs` out.")
         if start_s != 0 or stop_s is not None:
             recording = stretch(recording, start_s, stop_s)
         recording = recording if lazy else in_memory(recording)
     except InputError as error:
-        raise InputError(f"{file}: {error}") from None
+        error.args = (f"{file}: {error}",)
+        raise
+    except OutputError:
+        raise
     except OSError as error:
         raise InputError(
             f"Cannot read {file}: {error.strerror or error}. Check the path and its permissions."
         ) from None
-    for message in warnings:
+    for message in contents.warnings:
         warn(f"{file}: {message}")
     return recording
-
-
-def _recording(path: Path, fs: float | None, channel: str | None, unit: str | None) -> tuple[Recording, list[str]]:
-    try:
-        contents = _read_contents(path, fs, channel)
-        return assemble(contents, channel, unit), contents.warnings
-    except InputError:
-        from patchecg._files.rr_list import looks_like_rr_list
-
-        if not looks_like_rr_list(path):
-            raise
-    raise InputError(
-        f"It is a list of RR intervals, from a heart rate monitor, not an ECG at {LEAST_ECG_HZ:g} Hz or more. "
-        "Measure it with 'patchecg hrv'."
-    )
 
 
 def _read_contents(path: Path, fs: float | None, channel: str | None, unpacked: bool = False) -> Contents:
@@ -135,17 +132,32 @@ def _read_contents(path: Path, fs: float | None, channel: str | None, unpacked: 
         return read_edf(path)
     if head.startswith(npy.MAGIC):
         return npy.read_npy(path, fs)
-    if re.match(rb"MATLAB [\d.]+ MAT-file", head):
+    # Version 4 has no mark of its own, and starts with a small number for its type.
+    if re.match(rb"MATLAB [\d.]+ MAT-file", head) or (path.suffix.lower() == ".mat" and b"\0\0" in head[:4]):
         from patchecg._files.matlab import read_mat
         from patchecg._files.text.read import table_contents
 
-        return table_contents(read_mat(path), fs, channel)
+        return table_contents(read_mat(path, fs), fs, channel)
     if head.startswith((b"RIFF", b"RF64")) and head[8:12] == b"WAVE":
         from patchecg._files.wav import read_wav
 
         return read_wav(path)
+    if head.startswith(ishne.MAGIC):
+        return ishne.read_ishne(path)
+    if head.startswith(b"XDF:"):
+        from patchecg._files.xdf import read_xdf
+
+        return read_xdf(path)
     if _PACKED.match(head):
-        return _read_packed(path, head, fs, channel, unpacked)
+        try:
+            return _read_packed(path, head, fs, channel, unpacked)
+        except OSError as error:
+            if error.errno not in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
+                raise
+            raise OutputError(
+                f"Cannot unpack {path} in the temporary folder {tempfile.gettempdir()}: {error.strerror}. "
+                "Make room there, or name another in TMPDIR."
+            ) from None
     from patchecg._blocks.decode import looks_like_blocks, open_blocks
 
     if looks_like_blocks(head) or path.suffix.lower() == ".pecg":
@@ -177,9 +189,9 @@ def _read_other(path: Path, head: bytes, fs: float | None, channel: str | None) 
     from patchecg._files.text.read import read_text
 
     for magic, advice in _OTHER_FORMATS.items():
-        if re.match(magic, head):
+        if re.match(magic, head) or re.match(magic, head.replace(b"\0", b"") if head[:2] in _UTF_16 else b""):
             raise InputError(f"Its format is not one that patchecg reads: it is {advice}.")
-    if contents := read_text(path, fs, channel):
+    if contents := read_text(path, head, fs, channel):
         return contents
     if len(head.translate(None, _CONTROL_BYTES)) < 0.95 * len(head):
         raise InputError("Its format is not one that patchecg reads. Export it as EDF, WFDB, NumPy or CSV.")

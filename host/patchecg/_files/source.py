@@ -16,6 +16,7 @@ from patchecg._samples import lazy_samples
 Bytes = NDArray[np.uint8]
 
 BYTES_AT_A_TIME = 1 << 21
+_HEADER_BYTES, _PROBES, _PROBE_BYTES = 256, 16, 1024
 _SKIPPED_BYTES = 1 << 14  # it is quicker to seek past so many than to read them
 
 
@@ -25,6 +26,8 @@ class Source:
     def __init__(self, path: Path) -> None:
         self._path, self._status = path.absolute(), path.stat()
         self.size = self._status.st_size
+        with path.open("rb") as file:
+            self._probed = self._probe(file)
 
     def read(self, offset: int, size: int) -> Bytes:
         with self.opened() as file:
@@ -49,11 +52,22 @@ class Source:
             with self._path.open("rb", buffering) as file:
                 now, then = os.fstat(file.fileno()), self._status
                 touched = now.st_size == then.st_size and now.st_mtime_ns != then.st_mtime_ns
-                if now.st_ino != then.st_ino or now.st_size < then.st_size or touched:
+                # A network drive may give one file several numbers, so a new number only prompts a look.
+                suspect = (now.st_ino, now.st_size) != (then.st_ino, then.st_size)
+                if touched or (suspect and self._probe(file) != self._probed):
                     raise InputError(f"{self._path} has changed since it was opened. Read it again.")
                 yield file
         except OSError as error:
             raise InputError(f"Cannot read {self._path}: {error.strerror or error}. Check its disk.") from None
+
+    def _probe(self, file: BinaryIO) -> list[bytes]:
+        """Return some bytes from all over what the file held at first, but for the count in a growing file's header."""
+        found = []
+        for stop in np.linspace(min(_HEADER_BYTES, self.size), self.size, _PROBES + 1)[1:].astype(np.int64).tolist():
+            first = file.seek(max(stop - _PROBE_BYTES, min(_HEADER_BYTES, stop)))
+            found.append(file.read(stop - first))
+        file.seek(0)
+        return found
 
 
 def framed(frames: int, per_frame: int, frame_bytes: float, load: Callable[[int, int], Signal]) -> Signal:

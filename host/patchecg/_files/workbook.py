@@ -36,6 +36,8 @@ def save_sheet(path: Path, folder: Path, warnings: list[str]) -> Path:
     except (InputError, MemoryError):
         raise
     except Exception as error:  # the library meets damage with any kind of exception
+        if isinstance(error, OSError) and error.errno:  # the disk's fault, not the workbook's
+            raise
         raise InputError(f"It is not a valid workbook ({str(error)[:120]}). Save the sheet as CSV.") from None
     return target
 

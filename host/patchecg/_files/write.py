@@ -60,7 +60,8 @@ def write_beats(recording: Recording, path: PathLike, *, force: bool = False) ->
     """Write a CSV table with a row for each beat: ``sample``, ``time_s``, ``rr_ms`` and ``hr_bpm``.
 
     The interval is from the beat before. It is blank for the first beat and across any unusable span.
-    The columns ``kind`` and ``spans`` follow, if the kinds are known or a beat lies in a marked span.
+    The columns ``kind``, ``spans``, ``group`` and ``unsure`` follow, where they are known or a beat lies in a marked
+    span.
 
     Parameters
     ----------

@@ -43,7 +43,11 @@ class Capture:
 
     def _keep(self, block: bytes) -> None:
         self._count()
-        self._file.write(block)
+        try:
+            self._file.write(block)
+        except OSError:
+            self._stream.copy_to = None  # or the blocks that come while the stream stops would fail again
+            raise
 
     def _count(self) -> None:
         if header := self._stream.header:

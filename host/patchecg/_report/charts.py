@@ -9,9 +9,9 @@ from matplotlib.ticker import MaxNLocator, NullFormatter
 
 from patchecg._checks import Indices, Signal
 from patchecg._dsp.filters import bridge
-from patchecg._report.study import Study, cover
+from patchecg._report.study import Study
 from patchecg._report.style import BLUE, GREEN, INK, MUTED, ORANGE, RULE, SPAN_LOOKS, new_figure
-from patchecg._runs import runs
+from patchecg._runs import cover, runs
 
 _BINS = 480  # across the time axis: three minutes each for a day
 _MOST_DOTS = 1500  # intervals; a recording with more shows their mean and range in each bin

@@ -13,8 +13,9 @@ from patchecg._dsp.ica.separate import ica_separate
 from patchecg._errors import InputError
 from patchecg._report.markup import chart, tag
 from patchecg._report.removed import Row, draw_repairs, draw_stack, draw_where, step_rows
-from patchecg._report.study import Study, cover
+from patchecg._report.study import Study
 from patchecg._report.style import MUTED, ORANGE
+from patchecg._runs import cover
 
 # For each step: its heading, its label in a figure, and the seconds of signal that show its work best.
 _STEPS = {
@@ -23,6 +24,8 @@ _STEPS = {
     "ica": ("Shared artefacts: independent components (ICA)", "ICA", 10),
     "baseline": ("Baseline wander", "Baseline", 10),
     "emd": ("Muscle and other noise: intrinsic mode functions (EMD)", "EMD", 4),
+    "smoothing": ("Smoothing where noise hides the waves", "Smoothing", 4),
+    "corrections": ("Corrections", "", 0),
     "unstored": ("Between the stored strips", "", 0),
     "quality": ("Beats and signal quality", "", 0),
     "rhythm": ("Kinds of beat", "", 0),

@@ -6,12 +6,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from patchecg._analysis.shapes import families
+from patchecg._analysis.analyse import with_groups
 from patchecg._checks import Indices, Mask, Signal
 from patchecg._report.clock import duration
 from patchecg._report.strips import STRIP_S
-from patchecg._report.study import RUN_BEATS, Stretch, Study, cover
-from patchecg._runs import covers
+from patchecg._report.study import RUN_BEATS, Stretch, Study
+from patchecg._runs import cover, covers
 from patchecg._samples import missing_runs
 from patchecg._wording import plural
 
@@ -20,7 +20,7 @@ _MOST_ROWS = 3
 _WHOLE_ROWS = 5  # a recording that fits so many rows is shown whole
 _SHOWN_SHARE = 0.85  # a long stretch of which another strip shows this much needs none of its own
 _MOST_STRETCHES = 1000
-_MOST_EXAMPLES, _MOST_SHAPES = 300, 4
+_MOST_SHAPES = 4
 _WAVES_S, _WAVES_HZ, _LARGE_MV = 2.0, (2.0, 10.0), 0.1
 
 
@@ -28,6 +28,7 @@ class Highlight(NamedTuple):
     title: str
     at_s: float
     rows_s: tuple[float, ...]  # where each row of paper starts
+    pointed_s: tuple[float, ...] = ()  # the beats that it is about
 
 
 def find_highlights(study: Study, activity: list[Stretch]) -> list[Highlight]:
@@ -35,16 +36,20 @@ def find_highlights(study: Study, activity: list[Stretch]) -> list[Highlight]:
     if study.cleaned.seconds <= _WHOLE_ROWS * STRIP_S:
         return [Highlight("The whole recording", 0, tuple(np.arange(0, study.cleaned.seconds - 0.1, STRIP_S).tolist()))]
     found: list[Highlight] = []
-    for title, stretch in _candidates(study, activity):
+    for title, shown in _candidates(study, activity):
+        pointed_s = () if isinstance(shown, Stretch) else (shown,)
+        stretch = shown if isinstance(shown, Stretch) else Stretch(max(shown - 0.5, 0), shown + 0.5)
         for index, other in enumerate(found):
             shown_s = sum(
                 max(min(stretch.stop_s, row_s + STRIP_S) - max(stretch.start_s, row_s), 0) for row_s in other.rows_s
             )
             if shown_s >= stretch.seconds * (_SHOWN_SHARE if stretch.seconds >= STRIP_S - 0.01 else 1) - 1e-6:
-                found[index] = other._replace(title=f"{other.title}; {title[0].lower()}{title[1:]}")
+                found[index] = other._replace(
+                    title=f"{other.title}; {title[0].lower()}{title[1:]}", pointed_s=other.pointed_s + pointed_s
+                )
                 break
         else:
-            found.append(Highlight(title, stretch.start_s, rows_over(stretch, study.cleaned.seconds)))
+            found.append(Highlight(title, stretch.start_s, rows_over(stretch, study.cleaned.seconds), pointed_s))
     return found
 
 
@@ -108,7 +113,8 @@ def _ranked_stretches(study: Study) -> list[Stretch]:
     return [Stretch(part.start / fs, part.stop / fs) for part in parts]
 
 
-def _candidates(study: Study, activity: list[Stretch]) -> Iterator[tuple[str, Stretch]]:
+def _candidates(study: Study, activity: list[Stretch]) -> Iterator[tuple[str, Stretch | float]]:
+    """Yield titles, each with a stretch or with the time of a beat."""
     ranked = _ranked_stretches(study)
     yield "Typical stretch", ranked[len(ranked) // 2]
     if pause := study.pause:
@@ -121,7 +127,6 @@ def _candidates(study: Study, activity: list[Stretch]) -> Iterator[tuple[str, St
     for word, (rate_bpm, stretch) in zip(("Slowest", "Fastest"), study.extremes, strict=False):
         if _stored(study, np.array([stretch.start_s, stretch.stop_s])).any():
             yield f"{word} rate, {rate_bpm:.0f} bpm", stretch
-    yield "Most changed by cleaning", ranked[-1]
     # Whatever does not look like an ECG is left out, and some rhythms do not. So the reader gets to see it.
     for kind in ("irregular", "noisy", "flat", "smoothed"):
         for longest in study.longest(kind):
@@ -130,7 +135,7 @@ def _candidates(study: Study, activity: list[Stretch]) -> Iterator[tuple[str, St
                 yield f"Longest {kind} stretch, {duration(longest.seconds)}", onset
 
 
-def _odd_beats(study: Study) -> Iterator[tuple[str, Stretch]]:
+def _odd_beats(study: Study) -> Iterator[tuple[str, Stretch | float]]:
     beats_s, rr_s, _, kinds, _ = study.intervals
     clear = _stored(study, beats_s) & np.isfinite(rr_s + np.append(rr_s[1:], np.nan)[: len(rr_s)])
     for name, run_kinds in reversed(study.run_kinds.items()):
@@ -138,25 +143,22 @@ def _odd_beats(study: Study) -> Iterator[tuple[str, Stretch]]:
         rows = every[_stored(study, beats_s[every[:, 0]])]
         if np.diff(rows).max(initial=0) >= RUN_BEATS:
             first, last = rows[np.argmax(np.diff(rows))].tolist()
-            stored = "stored " * bool(last - first < np.diff(every).max())
+            stored = "stored " if last - first < np.diff(every).max() else ""
             title = f"Longest {stored}run of beats {name}, {last - first} beats"
             yield title, Stretch(max(beats_s[first] - 0.5, 0), beats_s[last - 1] + 0.5)
     lone = clear & (kinds == "early") & (np.roll(kinds, 1) == "usual") & (np.roll(kinds, -1) == "usual")
     if len(early_s := beats_s[lone if lone.any() else clear & (kinds == "early")]):
-        yield "An early beat with the usual shape", _around(early_s[len(early_s) // 2])
-    different = study.cleaned.beats[clear & (kinds == "different")]
-    sample = different[:: 1 + len(different) // _MOST_EXAMPLES]
-    found = families(study.cleaned.ecg, study.cleaned.fs, sample)[:_MOST_SHAPES]
-    for number, (beat, count) in enumerate(found, 1):
-        amount = "about " * (len(sample) < len(different)) + plural(round(count * len(different) / len(sample)), "beat")
-        title = (
-            f"A beat of different shape {number} ({amount})" if len(found) > 1 else "A beat that is different in shape"
-        )
-        yield title, _around(beat / study.cleaned.fs)
-
-
-def _around(at_s: float) -> Stretch:
-    return Stretch(max(at_s - 0.5, 0), at_s + 0.5)
+        yield "An early beat with the usual shape", float(early_s[len(early_s) // 2])
+    if (different := clear & (kinds == "different")).any():
+        groups = with_groups(study.cleaned).beat_groups
+        numbers, counts = np.unique(groups[different], return_counts=True)
+        for rank, group in enumerate(numbers[np.argsort(-counts, kind="stable")][:_MOST_SHAPES], 1):
+            own_s, count = (
+                beats_s[different & (groups == group)],
+                int(np.sum((kinds == "different") & (groups == group))),
+            )
+            title = f"A beat of different shape {rank} ({plural(count, 'beat')})"
+            yield title if len(numbers) > 1 else "A beat that is different in shape", float(own_s[len(own_s) // 2])
 
 
 def _stored(study: Study, times_s: Signal) -> Mask:

@@ -33,8 +33,13 @@ def table(head: Sequence[str], rows: Iterable[Sequence[Content]]) -> Element:
     return tag("table", tag("thead", tag("tr", *(tag("th", name) for name in head))), tag("tbody", *body))
 
 
+def long_table(head: Sequence[str], rows: Iterable[Sequence[Content]]) -> Element:
+    """Return a table that scrolls on a screen, and is printed whole."""
+    return tag("div.long", table(head, rows), tabindex="0")
+
+
 def figure_box(name: str, value: float | None, remark: str, unit: str, digits: int = 0) -> Element:
-    shown = tag("dd", tag("b", "–")) if value is None else tag("dd", tag("b", f"{value:.{digits}f}"), f" {unit}")
+    shown = tag("dd", tag("b", "–")) if value is None else tag("dd", tag("b", f"{value:z.{digits}f}"), f" {unit}")
     return tag("div", tag("dt", name), shown, tag("dd.note", remark) if remark else None)
 
 

@@ -31,10 +31,3 @@ def draw_calibration(axes: Axes, baseline_mm: float, mm_per_mv: float) -> None:
     """Draw the usual pulse: 1 mV for 0.2 s."""
     heights_mm = baseline_mm + mm_per_mv * np.array([0, 0, 1, 1, 0, 0])
     axes.plot([1, 2.5, 2.5, 7.5, 7.5, 9], heights_mm, color=INK, solid_joinstyle="miter")
-
-
-def blank_sheet(width_mm: int, height_mm: int, mm_per_mv: float) -> Figure:
-    """Return paper with only the calibration pulse, for a trace that is drawn elsewhere."""
-    figure, axes = ruled_paper(width_mm, height_mm)
-    draw_calibration(axes, SQUARE_MM, mm_per_mv)
-    return figure

@@ -1,6 +1,7 @@
 """A few seconds of ECG on paper: before cleaning, and under it after, with the beats and the marked spans."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -11,7 +12,8 @@ from matplotlib.patches import Rectangle
 from patchecg._checks import Mask, Signal
 from patchecg._report.paper import LEAD_IN_MM, MM_PER_MV, MM_PER_S, SQUARE_MM, draw_calibration, ruled_paper
 from patchecg._report.study import Study
-from patchecg._report.style import INK, KIND_LOOKS, MUTED, PAGE_MM, SPAN_LOOKS, thinned
+from patchecg._report.style import BOUNDARY_LOOKS, INK, KIND_LOOKS, MUTED, PAGE_MM, SPAN_LOOKS, thinned
+from patchecg._results.waves import Waves
 from patchecg._runs import covers
 
 STRIP_S = (PAGE_MM - LEAD_IN_MM) / MM_PER_S
@@ -36,7 +38,7 @@ class _Lane:
             SQUARE_MM * math.ceil((reach + 0.5) / SQUARE_MM)
             for reach in (middle - trusted_mm.min(initial=middle), trusted_mm.max(initial=middle) - middle)
         )
-        if below + above > _MOST_MM:
+        if below + above > _MOST_MM + SQUARE_MM:  # the rounding of both may add that much to a trace that fits
             below = int(np.clip(SQUARE_MM * round(_MOST_MM / SQUARE_MM * below / (below + above)), 10, _MOST_MM - 15))
             above = _MOST_MM - below
         return cls(trace_mm - middle + below, max(below + above, _LEAST_MM))
@@ -51,9 +53,19 @@ class _Lane:
             axes.text(1, floor_mm + self.height_mm - 0.5, "runs off\nthe paper", va="top", size=6, color=MUTED)
 
 
-def draw_strip(study: Study, start_s: float, seconds: float = STRIP_S) -> Figure:
-    """Draw ``seconds`` from ``start_s`` at 25 mm/s and, unless the trace is too tall for it, 10 mm/mV."""
-    fs, before = study.cleaned.fs, study.before
+def draw_strip(
+    study: Study,
+    start_s: float,
+    seconds: float = STRIP_S,
+    raw: bool = True,
+    pointed_s: Sequence[float] = (),
+    waves: Waves | None = None,
+) -> Figure:
+    """Draw ``seconds`` from ``start_s`` at 25 mm/s and, unless the trace is too tall for it, 10 mm/mV.
+
+    An arrow points at each of ``pointed_s``. With ``raw``, the trace before cleaning is drawn too, if it was kept.
+    """
+    fs, before = study.cleaned.fs, study.before if raw else None
     part = slice(math.ceil(start_s * fs), math.ceil((start_s + seconds) * fs))
     after = study.cleaned.ecg[part]
     traces = {"": after} if before is None else {"after": after, "before": before[part]}
@@ -62,7 +74,7 @@ def draw_strip(study: Study, start_s: float, seconds: float = STRIP_S) -> Figure
     gain = _gain(_trusted(after, loose), study.calibrated)
     lanes = {name: _Lane.fitted(gain * trace, gain * _trusted(trace, loose)) for name, trace in traces.items()}
     *floors_mm, height_mm = np.cumsum([0, *(lane.height_mm + SQUARE_MM for lane in lanes.values())]).tolist()
-    height_mm += SQUARE_MM * (before is None)  # the spans' names need a line above the beats
+    height_mm += SQUARE_MM if before is None else 0  # the spans' names need a line above the beats
     width_mm = round(LEAD_IN_MM + seconds * MM_PER_S)
     figure, axes = ruled_paper(width_mm, height_mm, _FOOT_MM)
 
@@ -70,7 +82,13 @@ def draw_strip(study: Study, start_s: float, seconds: float = STRIP_S) -> Figure
         lane.draw(axes, _x_mm(at / fs, start_s), floor_mm, name)
     if study.calibrated:
         draw_calibration(axes, SQUARE_MM, gain)
-    _draw_beats(axes, study, part, start_s, next(iter(lanes.values())).height_mm + SQUARE_MM / 2)
+    cleaned_mm = next(iter(lanes.values())).height_mm
+    _draw_beats(axes, study, part, start_s, cleaned_mm + SQUARE_MM / 2)
+    pointed_mm = _x_mm(np.array([at_s for at_s in pointed_s if start_s <= at_s <= start_s + seconds]), start_s)
+    axes.plot(pointed_mm, np.full(len(pointed_mm), cleaned_mm + 6), marker="v", ms=6, ls="", color=INK, gid="pointed")
+    for name, (_, colour) in BOUNDARY_LOOKS.items() if waves else ():
+        x_mm = _x_mm(getattr(waves, name), start_s)
+        axes.vlines(x_mm[(x_mm >= LEAD_IN_MM) & (x_mm <= width_mm)], 0, cleaned_mm, color=colour, lw=0.6, gid=name)
     _draw_spans(axes, study, start_s, start_s + seconds, height_mm)
     _draw_events(axes, study, start_s, start_s + seconds, height_mm)
     for at_s in study.clock.ticks(start_s, start_s + seconds - 1.9, 1):
@@ -107,8 +125,12 @@ def _draw_beats(axes: Axes, study: Study, part: slice, start_s: float, y_mm: flo
     """Mark each beat, and write the milliseconds between them."""
     first, last = np.searchsorted(study.cleaned.beats, [part.start, part.stop])
     x_mm, kinds = _x_mm(study.beats_s[first:last], start_s), study.cleaned.beat_kinds[first:last]
+    kinds = kinds.astype("U9") if len(kinds) else np.full(len(x_mm), "usual")
+    for at in np.flatnonzero(study.cleaned.beat_unsure[first:last]):
+        kinds[at] = ""
+        axes.text(x_mm[at], y_mm, "?", ha="center", va="center_baseline", size=8, weight="bold", color=MUTED)
     for kind, look in KIND_LOOKS.items():
-        chosen_mm = x_mm[kinds == kind] if len(kinds) else x_mm[: len(x_mm) * (kind == "usual")]
+        chosen_mm = x_mm[kinds == kind]
         size = 3 if kind == "usual" else 4.5
         axes.plot(
             chosen_mm, np.full(len(chosen_mm), y_mm), look.marker, color=look.colour, ms=size, gid=f"{kind}-beats"

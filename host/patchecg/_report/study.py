@@ -9,17 +9,21 @@ from typing import NamedTuple, get_args
 
 import numpy as np
 
+from patchecg._analysis.episodes import Episode
 from patchecg._analysis.timing import ends_of_pairs
 from patchecg._checks import Indices, Signal
 from patchecg._recording import RAW_SUFFIX, Recording, SpanKind, marked_runs, unusable_runs
 from patchecg._report.clock import Clock
 from patchecg._report.style import KIND_LOOKS
 from patchecg._results.hrv import Intervals
+from patchecg._results.rhythm import Rhythm, rhythm_of
+from patchecg._results.waves import Waves, waves_of
 from patchecg._runs import merged, without
 from patchecg._samples import missing_runs
 
 RATE_INTERVALS = 5
 RUN_BEATS = 3
+_WAVE_WINDOWS, _LEAST_WAVE_WINDOW_S = 288, 30.0
 
 
 class Stretch(NamedTuple):
@@ -62,6 +66,19 @@ class Study:
     @cached_property
     def intervals(self) -> Intervals:
         return Intervals.of(self.cleaned)
+
+    @cached_property
+    def rhythm(self) -> Rhythm:
+        return rhythm_of(self.cleaned, self.offset_s)
+
+    @cached_property
+    def episodes(self) -> list[Episode]:
+        """Those of ``rhythm``, with times from the start of ``cleaned``."""
+        return [each._replace(start_s=each.start_s - self.offset_s) for each in self.rhythm.episodes]
+
+    @cached_property
+    def waves(self) -> Waves:
+        return waves_of(self.cleaned, window_s=max(self.cleaned.seconds / _WAVE_WINDOWS, _LEAST_WAVE_WINDOW_S))
 
     @cached_property
     def usable(self) -> Indices:
@@ -121,11 +138,3 @@ class Study:
         joined = ends_of_pairs(chosen) & np.isfinite(self.intervals.rr_s)
         lasts = np.flatnonzero(chosen & ~np.append(joined[1:], False))
         return np.column_stack([np.flatnonzero(chosen & ~joined), lasts + 1])
-
-
-def cover(rows: Indices, starts: Indices, stops: Indices) -> Signal:
-    """Return the share of each stretch of samples that the runs ``rows`` cover."""
-    if not len(rows):
-        return np.zeros(len(starts))
-    totals = np.append(0, np.cumsum(np.diff(rows))).repeat(2)[1:-1]
-    return (np.interp(stops, rows.ravel(), totals) - np.interp(starts, rows.ravel(), totals)) / (stops - starts)

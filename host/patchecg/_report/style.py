@@ -49,6 +49,13 @@ KIND_LOOKS = {
     "different": BeatLook("different in shape", "◆", "D", ORANGE),
 }
 
+BOUNDARY_LOOKS = {
+    "p_onset_s": ("P starts", GREEN),
+    "qrs_onset_s": ("QRS starts", BLUE),
+    "qrs_offset_s": ("QRS ends", BLUE),
+    "t_offset_s": ("T ends", ORANGE),
+}
+
 _MOST_POINTS = 4000
 _SETTINGS: dict[str, Any] = {
     "font.size": 8,

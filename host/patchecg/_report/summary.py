@@ -1,17 +1,20 @@
 """The report's figures in words and tables."""
 
 from collections.abc import Iterator, Sequence
+from datetime import timedelta
 from xml.etree.ElementTree import Element
 
 import numpy as np
 
 from patchecg._analysis.timing import PAUSE_S
+from patchecg._chain.sentences import corrections_sentence
 from patchecg._recording import SpanKind
 from patchecg._report.clock import duration
 from patchecg._report.highlights import MOST_SPANS
 from patchecg._report.markup import figure_box, percent, table, tag
 from patchecg._report.study import RATE_INTERVALS, RUN_BEATS, Stretch, Study
 from patchecg._report.style import SPAN_LOOKS
+from patchecg._report.waves import interval_boxes
 from patchecg._runs import covers
 from patchecg._wording import listed, plural
 
@@ -19,26 +22,32 @@ _MOST_NAMES, _MOST_WARNINGS = 8, 5
 _CLIPPED_NEAR_S = 1.0  # an amplifier takes a while to recover
 _MEANINGS: dict[SpanKind, str] = {
     "smoothed": "noise was removed with the help of neighbouring beats. The beats are usable, but the waves are "
-    "partly estimated, so a small change in one beat may be lost. The option --skip smoothing turns this off.",
+    "partly estimated, so a small change in one beat may be lost. Skipping the smoothing step turns this off.",
     "no beats": "the signal is alive, and no beat comes. It counts as usable, and as a pause.",
     "irregular": "the intervals follow no regular rhythm. They count for the heart rate, but not for its variability.",
     "noisy": "no beats can be told apart. It is left out of the rates, the longest pause and the variability.",
     "flat": "the input does not move, as when it is dead. It is left out of every figure, the longest pause included.",
-    "not stored": "the board kept the time of each beat, but no samples. These beats are judged by timing alone.",
+    "not stored": "the board kept the time of each beat, but no samples. These beats could not be checked.",
 }
 
 
-def heading(study: Study, name: str, warnings: Sequence[str]) -> Element:
+def heading(study: Study, name: str, warnings: Sequence[str], person: str, note: str) -> Element:
     cleaned = study.cleaned
     others = [channel.name for channel in cleaned.channels if channel is not cleaned.main and channel.role != "raw"]
-    more = f" and {len(others) - _MOST_NAMES} more" * (len(others) > _MOST_NAMES)
+    more = f" and {len(others) - _MOST_NAMES} more" if len(others) > _MOST_NAMES else ""
+    usable = int(np.diff(study.usable).sum())
     facts = {
+        "Name": person,
         "Start": f"{cleaned.start:%Y-%m-%d %H:%M:%S}" if cleaned.start else "Unknown",
+        "End": f"{cleaned.start + timedelta(seconds=round(cleaned.seconds)):%Y-%m-%d %H:%M:%S}"
+        if cleaned.start
+        else "",
         "Length": duration(cleaned.seconds)
-        + f", from {duration(study.offset_s)} into the input" * (study.offset_s > 0),
-        "Usable": percent(np.diff(study.usable).sum() / len(cleaned.ecg)),
+        + (f", from {duration(study.offset_s)} into the input" if study.offset_s else ""),
+        "Usable": f"{percent(usable / len(cleaned.ecg))}, {duration(usable / cleaned.fs)}",
         "Channel": f"{cleaned.main.name}, {cleaned.fs:g} Hz, {cleaned.main.unit}",
         "Other channels": ", ".join(others[:_MOST_NAMES]) + more,
+        "Note": note,
     }
     alerts = list(warnings[:_MOST_WARNINGS])
     if not study.calibrated:
@@ -58,28 +67,46 @@ def rhythm_section(study: Study, activity: list[Stretch]) -> Iterator[Element]:
     extremes = [(rate_bpm, f"at {clock.moment(place.start_s)}") for rate_bpm, place in study.extremes]
     slowest, fastest = extremes or (none, none)
     pause = (study.pause.seconds, f"at {clock.moment(study.pause.start_s)}") if study.pause else none
+    pauses, found = sum(each.kind == "pause" for each in study.episodes), study.rhythm
+    irregular = percent(found.irregular_seconds / (found.usable_seconds or 1))
     yield tag(
         "dl.figures",
         figure_box("Mean heart rate", study.cleaned.mean_hr_bpm(), plural(len(study.cleaned.beats), "beat"), "bpm"),
         figure_box("Slowest", *slowest, "bpm"),
         figure_box("Fastest", *fastest, "bpm"),
         figure_box("Longest pause", *pause, "s", digits=2),
+        figure_box(f"Pauses over {PAUSE_S:g} s", pauses, "", ""),
+        figure_box("Irregular rhythm", found.irregular_seconds / 60, f"{irregular} of usable time", "min", digits=1),
+        *interval_boxes(study),
     )
     yield from (tag("p.alert", caution) for caution in _cautions(study, activity))
     if len(study.cleaned.beats):
         head = ("Beats", "Count", "Share", "Pairs", f"Runs of {RUN_BEATS} or more", "Longest run")
-        yield table(head, (_kind_row(study, *each) for each in ({"usual": ("usual",)} | study.run_kinds).items()))
+        rows = [_kind_row(study, *each) for each in ({"usual": ("usual",)} | study.run_kinds).items()]
+        if found.unsure_beats:
+            rows.insert(
+                3,
+                ("Too noisy to judge", str(found.unsure_beats), percent(found.unsure_beats / found.beats), "", "", ""),
+            )
+        yield (kinds := table(head, rows))
+        if len(study.run_kinds) > 2:
+            kinds[-1][-1].set("class", "subtotal")
         if unstored := int(covers(study.marked["not stored"], study.cleaned.beats).sum()):
             yield tag(
                 "p.alert",
-                f"The shape was stored for only {plural(len(study.cleaned.beats) - unstored, 'beat')}. The others "
-                "count as usual or early, so there may be many more that are different in shape.",
+                f"The shape was stored for only {plural(len(study.cleaned.beats) - unstored, 'beat')}. For the others "
+                "there is only their timing and, with firmware from 0.3.0 on, the board's own verdict on their shape.",
             )
     yield tag(
         "p.note",
         f"Slowest and fastest are over {RATE_INTERVALS} intervals. Usual means like most beats of this recording, not "
-        "healthy, and noise can make a beat look different. A program made these choices, and nobody has checked "
-        "them: read the strips.",
+        "healthy. Irregular means that the intervals follow no pattern; no beat counts as early there. PR, QRS and QTc "
+        "are medians in one lead, which reads QRS and QT shorter than twelve do. ",
+        tag(
+            "b",
+            corrections_sentence(study.cleaned)
+            or "A program made these choices, and nobody has checked them: read the strips.",
+        ),
     )
 
 
@@ -91,6 +118,7 @@ def span_section(study: Study) -> Iterator[Element]:
         if len(lengths := np.diff(spans)):
             total, longest = duration(lengths.sum() / fs), duration(lengths.max() / fs)
             rows.append((name, total, percent(lengths.sum() / len(study.cleaned.ecg)), str(len(lengths)), longest))
+    yield tag("h2", "Signal quality")
     yield table(("Signal", "Time", "Share", "Spans", "Longest"), rows)
     for kind, meaning in _MEANINGS.items():
         if len(study.marked[kind]):
@@ -99,9 +127,13 @@ def span_section(study: Study) -> Iterator[Element]:
 
 def _kind_row(study: Study, name: str, kinds: tuple[str, ...]) -> tuple[str, ...]:
     rows = study.beat_runs(*kinds)
-    count = int(np.diff(rows).sum())
-    unknown = ", or with none stored" * (kinds == ("early",) and len(study.marked["not stored"]) > 0)
-    row = (name.capitalize() + unknown, str(count), percent(count / len(study.cleaned.beats)))
+    count = int(np.diff(rows).sum()) - (study.rhythm.unsure_beats if name == "usual" else 0)
+    unknown = ", or with none stored" if kinds == ("early",) and len(study.marked["not stored"]) else ""
+    row = (
+        "Early and different together" if len(kinds) > 1 else name.capitalize() + unknown,
+        str(count),
+        percent(count / len(study.cleaned.beats)),
+    )
     if name == "usual" or not count:
         return (*row, "", "", "")
     lengths = np.diff(rows)[:, 0]
@@ -132,6 +164,3 @@ def _cautions(study: Study, activity: list[Stretch]) -> Iterator[str]:
             f"There are large waves without clear beats {spans}at {largest}. "
             "They are left out as noisy, but they may not be noise: read their strips."
         )
-    if len(irregular := study.marked["irregular"]):
-        total, first_s = duration(np.diff(irregular).sum() / study.cleaned.fs), irregular[0, 0] / study.cleaned.fs
-        yield f"The rhythm is irregular for {total} in all, first at {moment(first_s)}."

@@ -15,7 +15,8 @@ from patchecg._report.clock import duration
 from patchecg._report.markup import chart, figure_box, percent, tag
 from patchecg._report.study import Study
 from patchecg._report.style import BLUE, GREEN, MUTED, ORANGE, RULE, new_figure
-from patchecg._results.hrv import WINDOW_S, Hrv, measure
+from patchecg._results.hrv import Hrv, Settings, measure
+from patchecg._results.tables import WINDOW_S
 from patchecg._wording import listed
 
 # For each attribute of Hrv: its name, its unit and its decimals.
@@ -37,7 +38,7 @@ _CELL_MS, _CELLS = 2, 10_000  # the Poincaré plot has one dot for all the pairs
 def variability_section(study: Study) -> Iterator[Element]:
     seconds = study.cleaned.seconds
     window_s = WINDOW_S if seconds >= 3 * WINDOW_S - 1 else _SHORT_WINDOW_S
-    result = measure(study.intervals, 0, seconds, window_s)
+    result = measure(study.intervals, 0, seconds, Settings(window_s=window_s, step_s=window_s))
     yield tag("h2", "Heart-rate variability")
     yield tag(
         "dl.figures",
@@ -50,8 +51,11 @@ def variability_section(study: Study) -> Iterator[Element]:
     yield from (tag("p.alert", f"{note[0].upper()}{note[1:]}.") for note in result.notes)
     yield tag(
         "p.note",
-        "These count only normal-to-normal (NN) intervals: between two usual beats, in a regular rhythm, and no pause.",
-        " Variability is usually compared over five minutes or more." * (seconds < WINDOW_S - 1),
+        "These count only normal-to-normal (NN) intervals: between two usual beats, in a regular rhythm, and no pause. "
+        "SDNN is their spread. RMSSD is the typical change from one to the next, and pNN50 the share of changes over "
+        "50 ms. LF and HF are the power of their slow swings and of those at the pace of breathing. SD1 and SD2 are "
+        "the width and the length of the cloud in the plot of each interval against the next.",
+        " Variability is usually compared over five minutes or more." if seconds < WINDOW_S - 1 else None,
     )
     windows = [window for window in result.windows if window.stop_s - window.start_s >= window_s / 2]
     if np.isfinite(_course(windows, "sdnn_ms")).sum() > 1:

@@ -1,43 +1,54 @@
 """``patchecg.hrv``: heart-rate variability of a recording or a list of RR intervals, whole and window by window."""
 
-import csv
-import math
 import os
-from collections.abc import Iterable, Iterator
-from dataclasses import dataclass, field, fields, replace
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass, field, replace
 from functools import cached_property
+from itertools import pairwise
+from numbers import Real
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from patchecg._analysis import variability
-from patchecg._analysis.analyse import with_kinds
-from patchecg._analysis.kinds import Kinds, decide, measure_beats
+from patchecg._analysis.analyse import irregular_beats
+from patchecg._analysis.kinds import Kinds, judge_intervals
 from patchecg._analysis.timing import PAUSE_S, ends_of_pairs
-from patchecg._analysis.variability import HF_HZ, LEAST_COVER, LF_HZ, Spectrum
+from patchecg._analysis.variability import HF_HZ, LEAST_COVER, LEAST_INTERVALS, LEAST_SHARE, LF_HZ, VLF_HZ, Spectrum
 from patchecg._chain.request import Request
+from patchecg._chain.sentences import corrections_sentence
 from patchecg._checks import Mask, Signal, as_signal
 from patchecg._errors import InputError
 from patchecg._files import rr_list
 from patchecg._files.output import atomic_path, check_output
 from patchecg._files.paths import PathLike, local_path
-from patchecg._recording import Recording, marked_runs
-from patchecg._runs import covers
+from patchecg._recording import Event, Recording
+from patchecg._results.tables import WINDOW_S, as_row, check_window, shown_fields, window_times_s, write_results
 from patchecg._warnings import warn
-from patchecg._wording import plural
 
 if TYPE_CHECKING:
     import pandas
 
-WINDOW_S = 300.0
-_LEAST_WINDOW_S = 10.0
-_LEAST_INTERVALS, _LEAST_SHARE = 10, 0.25
+Band = tuple[float, float]
+
 _LEAST_ECG_SAMPLES = 1000  # in fewer, one swing of the heart rate can pass for a QRS complex
-_LEAST_HF_S, _LEAST_LF_S = 60.0, 120.0
+_LEAST_SECONDS = {"hf_ms2": 60.0, "lf_ms2": 120.0, "vlf_ms2": 300.0}
+_LEAST_BEATS = {"triangular_index": 100, "dfa_alpha1": 64, "dfa_alpha2": 256, "sample_entropy": 100}
 _ALTERNATING_RATIO, _ALTERNATING_SHARE = 1.5, 0.05  # SD1 over SD2, and RMSSD over the mean interval
 _PAIRS = ("rmssd_ms", "pnn50_percent", "sd1_ms", "sd2_ms")
-_ALL = ("mean_hr_bpm", "mean_nn_ms", "sdnn_ms", *_PAIRS, "lf_ms2", "hf_ms2", "lf_hf")
+_ALL = ("mean_hr_bpm", "mean_nn_ms", "sdnn_ms", *_PAIRS, "lf_ms2", "hf_ms2", "lf_hf", "vlf_ms2", *_LEAST_BEATS)
+_BANDS_HZ = {"vlf_ms2": VLF_HZ, "lf_ms2": LF_HZ, "hf_ms2": HF_HZ}
+
+
+class Settings(NamedTuple):
+    """What a result passes on to its windows."""
+
+    input: str = ""
+    window_s: float = WINDOW_S
+    step_s: float = WINDOW_S
+    bands_hz: dict[str, Band] = _BANDS_HZ
+    events: Sequence[Event] = ()
 
 
 class Intervals(NamedTuple):
@@ -50,17 +61,20 @@ class Intervals(NamedTuple):
     irregular: Mask
 
     @classmethod
-    def judged(cls, beats_s: Signal, rr_s: Signal, kinds: Kinds, irregular: Mask) -> "Intervals":
+    def judged(
+        cls, beats_s: Signal, rr_s: Signal, kinds: Kinds, irregular: Mask, unsure: Sequence[bool] | Mask = ()
+    ) -> "Intervals":
         rr_s = np.append(np.nan, rr_s)[: len(beats_s)]
-        return cls(beats_s, rr_s, variability.normal_intervals(rr_s, (kinds == "usual") & ~irregular), kinds, irregular)
+        normal = (kinds == "usual") & ~irregular
+        normal[np.flatnonzero(unsure)] = False
+        return cls(beats_s, rr_s, variability.normal_intervals(rr_s, normal), kinds, irregular)
 
     @classmethod
     def of(cls, recording: Recording) -> "Intervals":
         """``recording`` must have the kinds of its beats."""
         beats_s = recording.beat_times_s
         rr_s = np.where(np.isnan(recording.rr_intervals()), np.nan, np.diff(beats_s))
-        irregular = covers(marked_runs(recording, "irregular") + np.array([0, 1]), recording.beats)
-        return cls.judged(beats_s, rr_s, recording.beat_kinds, irregular)
+        return cls.judged(beats_s, rr_s, recording.beat_kinds, irregular_beats(recording), recording.beat_unsure)
 
 
 @dataclass(frozen=True, eq=False)
@@ -83,11 +97,19 @@ class Hrv:
     mean_hr_bpm, mean_nn_ms, sdnn_ms
         The rate of the mean NN interval, that interval, and the standard deviation of the NN intervals.
     rmssd_ms, pnn50_percent
-        The RMS of the differences between successive NN intervals, and the share of them over 50 ms.
+        The RMS of the differences between successive NN intervals, and how many are over 50 ms for each 100 intervals.
     sd1_ms, sd2_ms
         The standard deviations of the Poincaré plot, across and along its diagonal.
-    lf_ms2, hf_ms2, lf_hf
-        The power from 0.04 to 0.15 Hz and from 0.15 to 0.4 Hz, and their ratio.
+    vlf_ms2, lf_ms2, hf_ms2, lf_hf
+        The power in each band, and the ratio of two.
+    triangular_index
+        The number of NN intervals over the height of their histogram, in bins of 1/128 s.
+    dfa_alpha1, dfa_alpha2
+        The slopes of detrended fluctuation analysis over 4 to 16 and 16 to 64 beats.
+    sample_entropy
+        With m = 2 and r = 0.2 SDNN.
+    event
+        For one of ``between_events``, the text of the event that it starts at; otherwise "".
     missing
         For each figure that is None, the reason.
     notes
@@ -118,35 +140,53 @@ class Hrv:
     lf_hf: float | None
     missing: dict[str, str]
     notes: tuple[str, ...]
+    vlf_ms2: float | None
+    triangular_index: float | None
+    dfa_alpha1: float | None
+    dfa_alpha2: float | None
+    sample_entropy: float | None
+    event: str
     _intervals: Intervals = field(repr=False)
     spectrum: Spectrum | None = field(repr=False)
-    _window_s: float = field(repr=False)
+    _settings: Settings = field(repr=False)
 
     @cached_property
     def windows(self) -> tuple["Hrv", ...]:
-        """The same for each window of ``window_s``, one after the other. The last may be shorter."""
-        count = max(math.ceil((self.stop_s - self.start_s - 1) / self._window_s), 1)
-        edges_s = [*(self.start_s + self._window_s * np.arange(count)).tolist(), self.stop_s]
-        cuts = [0, *np.searchsorted(self._intervals.beats_s, edges_s[1:-1]).tolist(), self.beats]
-        parts = (Intervals._make(column[cuts[at] : cuts[at + 1]] for column in self._intervals) for at in range(count))
-        found = (
-            measure(part, edges_s[at], edges_s[at + 1], self._window_s, self.input) for at, part in enumerate(parts)
-        )
-        *windows, last = (replace(window, spectrum=None) for window in found)
-        if windows and last.sdnn_ms is not None and (seconds := last.stop_s - last.start_s) < 0.95 * self._window_s:
+        """The same for each window of ``window_s``, which start ``step_s`` apart. The last may be shorter."""
+        window_s = self._settings.window_s
+        times_s = window_times_s(self.start_s, self.stop_s, window_s, self._settings.step_s)
+        *windows, last = (self._part(*each) for each in times_s)
+        if windows and last.sdnn_ms is not None and (seconds := last.stop_s - last.start_s) < 0.95 * window_s:
             last = replace(last, notes=(f"this window lasts only {seconds:.0f} s", *last.notes))
         return (*windows, last)
 
+    @cached_property
+    def between_events(self) -> tuple["Hrv", ...]:
+        """The same for each stretch from the start or the end of one of the recording's events to the next."""
+        events = self._settings.events
+        texts: dict[float, list[str]] = {round(each.start_s + each.duration_s, 3): [] for each in events}
+        for each in events:
+            texts.setdefault(round(each.start_s, 3), []).append(each.text)
+        edges_s = [self.start_s, *sorted(at_s for at_s in texts if self.start_s < at_s < self.stop_s), self.stop_s]
+        return tuple(
+            replace(self._part(first_s, last_s), event="; ".join(texts.get(round(first_s, 3), ())))
+            for first_s, last_s in pairwise(edges_s)
+        )
+
+    def _part(self, start_s: float, stop_s: float) -> "Hrv":
+        first, stop = np.searchsorted(self._intervals.beats_s, (start_s, stop_s if stop_s < self.stop_s else np.inf))
+        part = Intervals._make(column[first:stop] for column in self._intervals)
+        return replace(measure(part, start_s, stop_s, self._settings), spectrum=None)
+
     def summary(self) -> dict[str, Any]:
         """Return the attributes but ``spectrum``, rounded, as ``--json`` prints them."""
-        values = {each.name: getattr(self, each.name) for each in fields(self) if each.repr}
-        return {name: round(value, 3) if isinstance(value, float) else value for name, value in values.items()}
+        return shown_fields(self)
 
     def to_dataframe(self) -> "pandas.DataFrame":
         """Return a table with a row for each window, in which a missing figure is NaN. Needs pandas."""
         from patchecg._convert import library
 
-        table = library("pandas").DataFrame([_row(window) for window in self.windows])
+        table = library("pandas").DataFrame([as_row(window.summary()) for window in self.windows])
         return table.astype(dict.fromkeys(_ALL, float))
 
     def write_rr(self, path: PathLike, *, force: bool = False) -> None:
@@ -170,7 +210,16 @@ class Hrv:
             np.savetxt(temporary, np.diff(np.round(1000 * beats_s, 1)), "%.1f")
 
 
-def hrv(recording: Recording | PathLike | ArrayLike, window_s: float = WINDOW_S, **options: Any) -> Hrv:
+def hrv(
+    recording: Recording | PathLike | ArrayLike,
+    window_s: float = WINDOW_S,
+    *,
+    step_s: float | None = None,
+    vlf_hz: Band = VLF_HZ,
+    lf_hz: Band = LF_HZ,
+    hf_hz: Band = HF_HZ,
+    **options: Any,
+) -> Hrv:
     """Measure heart-rate variability, by the definitions of the Task Force (Circulation 93(5):1043, 1996).
 
     Only normal-to-normal intervals count: not those next to an early or differently shaped beat, across an unusable
@@ -181,11 +230,15 @@ def hrv(recording: Recording | PathLike | ArrayLike, window_s: float = WINDOW_S,
     recording
         A ``Recording``, RR intervals in ms or s, or the path of a file with either. The beats of a ``Recording``
         are used as they are, and one without beats is cleaned first. So is a file that ``clean`` did not write.
-    window_s
-        The length of each of the result's ``windows``.
+    window_s, step_s
+        The length of each of the result's ``windows``, and the time from the start of one to the next: by default,
+        the same.
+    vlf_hz, lf_hz, hf_hz
+        The lower and upper edge of each band, up to 2 Hz. An infant breathes above the usual HF band.
     **options
         For ``read``: ``fs``, ``channel``, ``unit``, ``start_s``, ``stop_s``. For ``clean``, which then always runs:
-        ``mains_hz``, ``skip``, ``published``. Also its ``progress``. With ``channel``, ``clean`` runs too.
+        ``mains_hz``, ``skip``, ``published``. Also its ``progress`` and ``use_beats``. With ``channel``, ``clean``
+        runs too. A file's corrections are used.
 
     Returns
     -------
@@ -203,33 +256,46 @@ def hrv(recording: Recording | PathLike | ArrayLike, window_s: float = WINDOW_S,
     >>> round(result.rmssd_ms), result.lf_ms2, result.missing["lf_ms2"]
     (50, None, 'needs 120 s of NN intervals')
     """
-    if (
-        isinstance(window_s, bool)
-        or not isinstance(window_s, int | float | np.number)
-        or not window_s >= _LEAST_WINDOW_S
-    ):
-        raise InputError(f"A window must last {_LEAST_WINDOW_S:g} s or more, not {window_s!r}.")
-    request, window_s = Request(options), min(float(window_s), 1e9)
+    bands_hz = {name: _band(name, hz) for name, hz in zip(_BANDS_HZ, (vlf_hz, lf_hz, hf_hz), strict=True)}
+    request, settings = Request(options), Settings("", *check_window(window_s, step_s), bands_hz)
     if isinstance(recording, str | os.PathLike):
-        path = local_path(recording)
-        if "fs" not in request.reading and rr_list.looks_like_rr_list(path):
-            return _of_list(rr_list.read_rr_list(path), request, window_s, str(path))
-        opened, name = request.open(path), str(path)
-        ready = len(opened.beat_kinds) > 0 and "channel" not in request.reading  # its beats may be another lead's
-    elif isinstance(recording, Recording):
-        opened, name = request.open(recording), ""
-        ready = len(opened.beats) > 0 or bool(opened.processed_by)
-    else:
+        recording = local_path(recording)
+        settings = settings._replace(input=str(recording))
+    elif not isinstance(recording, Recording):
         values = as_signal(recording, "A list of RR intervals")
         if (unit_s := rr_list.unit_of(values)) is None or "fs" in request.reading:
             raise InputError("These are not RR intervals in ms or s. To measure an ECG, give a Recording of it.")
         if len(values) >= _LEAST_ECG_SAMPLES and rr_list.has_complexes(values):
             warn("These look like samples of an ECG, but are taken for RR intervals. For an ECG, give a Recording.")
-        return _of_list(rr_list.from_intervals(unit_s * values), request, window_s, "")
-    opened = with_kinds(opened) if ready and not request.chooses_steps else request.clean(opened)[0]
-    intervals, start_s = Intervals.of(opened), float(request.start_s)
-    intervals = intervals._replace(beats_s=intervals.beats_s + start_s)
-    return measure(intervals, start_s, start_s + opened.seconds, window_s, name)
+        return _of_list(rr_list.from_intervals(unit_s * values), request, settings)
+    try:
+        cleaned, _, start_s = request.cleaned(recording)
+    except rr_list.RrListError as found:
+        for message in found.warnings:
+            warn(f"{recording}: {message}")
+        return _of_list(found.intervals, request, settings)
+    return hrv_of(cleaned, float(start_s), settings)
+
+
+def hrv_of(cleaned: Recording, start_s: float, settings: Settings) -> Hrv:
+    intervals = Intervals.of(cleaned)
+    settings = settings._replace(events=[replace(each, start_s=each.start_s + start_s) for each in cleaned.events])
+    result = measure(
+        intervals._replace(beats_s=intervals.beats_s + start_s), start_s, start_s + cleaned.seconds, settings
+    )
+    sentence = corrections_sentence(cleaned)
+    return replace(result, notes=(*result.notes, sentence[0].lower() + sentence[1:-1])) if sentence else result
+
+
+def _band(name: str, given: object) -> Band:
+    edges = tuple(given) if isinstance(given, Iterable) else ()
+    if (
+        len(edges) != 2
+        or not all(isinstance(hz, Real) for hz in edges)
+        or not 0 <= edges[0] < edges[1] <= variability.HIGHEST_HZ
+    ):
+        raise InputError(f"The {name[:-4].upper()} band needs two rising frequencies from 0 to 2 Hz, not {given!r}.")
+    return float(edges[0]), float(edges[1])
 
 
 def write_hrv(results: Iterable[Hrv], path: PathLike, *, force: bool = False) -> None:
@@ -255,38 +321,23 @@ def write_hrv(results: Iterable[Hrv], path: PathLike, *, force: bool = False) ->
     --------
     >>> patchecg.write_hrv(patchecg.hrv([800, 850] * 500).windows, "hrv.csv")
     """
-    rows, inputs = [], set()
-    for result in results if isinstance(results, Iterable) else [results]:
-        if not isinstance(result, Hrv):
-            raise InputError("Give results of patchecg.hrv, and then a path.")
-        rows.append(_row(result) | {"input": _as_text(result.input)})
-        inputs.add(result.input)
-    target = check_output(path, force=force, inputs=inputs - {""}, suffixes=(".csv",))
-    if not rows:
-        raise InputError(f"Nothing was measured, so {target} is not written.")
-    with (
-        atomic_path(target, force=force) as temporary,
-        temporary.open("w", encoding="utf-8", errors="replace", newline="") as file,
-    ):
-        writer = csv.DictWriter(file, [each.name for each in fields(Hrv) if each.repr])
-        writer.writeheader()
-        writer.writerows(rows)
+    write_results(results, Hrv, path, force)
 
 
-def measure(intervals: Intervals, start_s: float, stop_s: float, window_s: float = WINDOW_S, name: str = "") -> Hrv:
+def measure(intervals: Intervals, start_s: float, stop_s: float, settings: Settings) -> Hrv:
     """Measure the intervals that have both their beats among these."""
     nn_s = intervals.nn_s[1:]
     used, nn_seconds = int(np.isfinite(nn_s).sum()), float(np.nansum(nn_s))
     share, cover = used / max(len(nn_s), 1), nn_seconds / (stop_s - start_s)
     irregular_s = float(np.nansum(intervals.rr_s[1:][intervals.irregular[1:]]))
-    figures, missing, spectrum = _figures(intervals)
-    notes = [f"{irregular_s:.0f} s of usable intervals are left out as irregular"] * (irregular_s > 0)
+    figures, missing, spectrum = _figures(intervals, settings.bands_hz)
+    notes = [f"{irregular_s:.0f} s of usable intervals are left out as irregular"] if irregular_s else []
     if share < LEAST_COVER:
         notes.append(f"only {share:.0%} of the intervals are NN")
     elif cover < LEAST_COVER:
         notes.append(f"NN intervals cover only {cover:.0%} of the time")
     return Hrv(
-        input=name,
+        input=settings.input,
         start_s=start_s,
         stop_s=stop_s,
         beats=len(intervals.beats_s),
@@ -298,77 +349,90 @@ def measure(intervals: Intervals, start_s: float, stop_s: float, window_s: float
         irregular_seconds=irregular_s,
         **{each: float(figures[each]) if each in figures else None for each in _ALL},
         missing=missing,
-        notes=(*notes, *_cautions(intervals, figures)) if figures else (),
+        notes=(*notes, *_cautions(intervals, figures, settings.bands_hz)) if figures else (),
         spectrum=spectrum,
         _intervals=intervals,
-        _window_s=window_s,
+        event="",
+        _settings=settings,
     )
 
 
-def _figures(intervals: Intervals) -> tuple[dict[str, float], dict[str, str], Spectrum | None]:
+def _figures(
+    intervals: Intervals, bands_hz: dict[str, Band]
+) -> tuple[dict[str, float], dict[str, str], Spectrum | None]:
     """Return the figures that these intervals support, the reason for each of the others, and their spectrum."""
     beats_s, nn_ms = intervals.beats_s[1:], 1000 * intervals.nn_s[1:]
     used, seconds = int(np.isfinite(nn_ms).sum()), np.nansum(nn_ms) / 1000
-    if len(nn_ms) >= _LEAST_INTERVALS and used < _LEAST_SHARE * len(nn_ms):
+    if len(nn_ms) >= LEAST_INTERVALS and used < LEAST_SHARE * len(nn_ms):
         reason = "the rhythm is irregular" if intervals.irregular.mean() > 0.4 else "too many beats are left out"
         return {}, dict.fromkeys(_ALL, reason), None
-    if used < _LEAST_INTERVALS:
-        return {}, dict.fromkeys(_ALL, f"needs {_LEAST_INTERVALS} NN intervals, and has {used}"), None
+    if used < LEAST_INTERVALS:
+        return {}, dict.fromkeys(_ALL, f"needs {LEAST_INTERVALS} NN intervals, and has {used}"), None
     figures, pairs = variability.spread_figures(nn_ms), variability.successive_pairs(nn_ms)
-    if pairs.shape[1] >= _LEAST_INTERVALS:
-        figures |= variability.pair_figures(pairs)
-    # A window of just the least length loses an interval or two at its ends.
-    spectrum = variability.spectrum(beats_s, nn_ms) if seconds >= 0.95 * _LEAST_HF_S else None
-    reasons = dict.fromkeys(_PAIRS, f"needs {_LEAST_INTERVALS} pairs of successive NN intervals")
-    for name, band_hz, least_s in (("hf_ms2", HF_HZ, _LEAST_HF_S), ("lf_ms2", LF_HZ, _LEAST_LF_S)):
+    if pairs.shape[1] >= LEAST_INTERVALS:
+        figures |= variability.pair_figures(pairs, used)
+    reasons, spectra = dict.fromkeys(_PAIRS, f"needs {LEAST_INTERVALS} pairs of successive NN intervals"), {}
+    for name, least_s in _LEAST_SECONDS.items():
+        segment_s = variability.VLF_SEGMENT_S if name == "vlf_ms2" else variability.SEGMENT_S
+        # A window of just the least length loses an interval or two at its ends.
         if seconds < 0.95 * least_s:
             reasons[name] = f"needs {least_s:g} s of NN intervals"
-        elif spectrum is None:
-            reasons[name] = "too many beats are left out for a spectrum"
-        else:
-            figures[name] = spectrum.power(band_hz)
+            continue
+        if segment_s not in spectra:
+            spectra[segment_s] = variability.spectrum(beats_s, nn_ms, segment_s)
+        reasons[name] = "too many beats are left out for a spectrum"
+        if found := spectra[segment_s]:
+            figures[name] = found.power(bands_hz[name])
+    for name, least in _LEAST_BEATS.items():
+        reasons[name] = f"needs {least} NN intervals" if used < least else "the intervals vary too little or too much"
+        if used >= least and (value := _nonlinear(name, nn_ms)) is not None:
+            figures[name] = value
     reasons["lf_hf"] = reasons.get("lf_ms2", "there is no HF power")
     if "lf_ms2" in figures and figures["hf_ms2"] > 1e-6:
         figures["lf_hf"] = figures["lf_ms2"] / figures["hf_ms2"]
-    return figures, {name: reasons[name] for name in _ALL if name not in figures}, spectrum
+    return figures, {name: reasons[name] for name in _ALL if name not in figures}, spectra.get(variability.SEGMENT_S)
 
 
-def _cautions(intervals: Intervals, figures: dict[str, float]) -> Iterator[str]:
+def _nonlinear(name: str, nn_ms: Signal) -> float | None:
+    if name == "sample_entropy":
+        return variability.sample_entropy(nn_ms)
+    known_ms = nn_ms[~np.isnan(nn_ms)]
+    if name == "triangular_index":
+        return variability.triangular_index(known_ms)
+    return variability.dfa_exponent(known_ms, variability.DFA_BOXES[name])
+
+
+def _cautions(intervals: Intervals, figures: dict[str, float], bands_hz: dict[str, Band]) -> Iterator[str]:
     usual = ends_of_pairs((intervals.kinds == "usual") & ~intervals.irregular)[1:]
     rr_s, nn_s, mean_ms = intervals.rr_s[1:], intervals.nn_s[1:], figures["mean_nn_ms"]
     if len(long_s := rr_s[(usual & np.isfinite(rr_s) & np.isnan(nn_s)) | (rr_s > PAUSE_S)]):
-        amount = plural(len(long_s), "interval") + " of" + " up to" * (len(long_s) > 1)
+        amount = f"{len(long_s)} intervals of up to" if len(long_s) > 1 else "1 interval of"
         yield f"left out as a pause or a missed beat: {amount} {long_s.max():.2f} s"
-    if "hf_ms2" in figures and mean_ms > 500 / HF_HZ[1]:
-        yield f"under {120 * HF_HZ[1]:g} bpm the beats are too far apart to show all of the HF band, so HF may be low"
+    if bands_hz != _BANDS_HZ:
+        yield "the bands are " + ", ".join(
+            f"{name[:-4].upper()} {low:g} to {high:g} Hz" for name, (low, high) in bands_hz.items()
+        )
+    if variability.looks_paced(1000 * nn_s[~np.isnan(nn_s)]):
+        yield "most intervals have one length, so the rhythm looks paced, and its variability is not the heart's own"
+    if "hf_ms2" in figures and mean_ms > 500 / (highest_hz := bands_hz["hf_ms2"][1]):
+        yield f"under {120 * highest_hz:g} bpm the beats are too far apart to show all of the HF band, so HF may be low"
     if figures.get("rmssd_ms", 0) > _ALTERNATING_SHARE * mean_ms and (
         figures["sd1_ms"] > _ALTERNATING_RATIO * figures["sd2_ms"]
     ):
         yield "long and short intervals alternate, so early beats may be counted as NN"
 
 
-def _of_list(given: rr_list.RrList, request: Request, window_s: float, name: str) -> Hrv:
+def _of_list(given: rr_list.RrList, request: Request, settings: Settings) -> Hrv:
     end_s = float(given.beats_s[-1])
-    start_s, stop_s = request.start_s, end_s if request.stop_s is None else request.stop_s
+    start_s, stop_s = request.start, end_s if request.stop is None else request.stop
+    if request.use_beats:
+        raise InputError("A list of RR intervals has no ECG for `use_beats` to correct. Edit the list itself.")
     if not all(isinstance(each, int | float | np.number) for each in (start_s, stop_s)) or not 0 <= start_s < min(
         stop_s, end_s
     ):
         raise InputError(f"There are no intervals from {start_s!r} s to {stop_s!r} s; the list lasts {end_s:g} s.")
-    measures = measure_beats(None, 1000, np.round(1000 * given.beats_s).astype(np.int64), given.rr_s)
-    whole = Intervals.judged(*given, decide(measures), measures.irregular)
+    whole = Intervals.judged(*given, *judge_intervals(np.append(np.nan, given.rr_s)))
     kept = (given.beats_s >= start_s) & (given.beats_s <= stop_s)
     part = Intervals._make(column[kept] for column in whole)
-    result = measure(part, float(start_s), float(min(stop_s, end_s)), window_s, name)
+    result = measure(part, float(start_s), float(min(stop_s, end_s)), settings)
     return replace(result, notes=(*result.notes, "this is a list of RR intervals, so beats are judged by timing alone"))
-
-
-def _row(result: Hrv) -> dict[str, Any]:
-    reasons = dict.fromkeys(result.missing.values())
-    names = (", ".join(name for name, each in result.missing.items() if each == reason) for reason in reasons)
-    missing = "; ".join(f"{name}: {reason}" for name, reason in zip(names, reasons, strict=True))
-    return result.summary() | {"missing": missing, "notes": "; ".join(result.notes)}
-
-
-def _as_text(cell: str) -> str:
-    """Keep a spreadsheet from taking a file's name for a formula."""
-    return "'" + cell if cell.lstrip().startswith(("=", "+", "-", "@")) else cell

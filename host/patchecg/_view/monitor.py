@@ -10,6 +10,7 @@ from patchecg._errors import BoardError, PatchecgError
 from patchecg._link.link import Link
 from patchecg._link.stream import Piece, Stream
 from patchecg._view.recorder import Recorder
+from patchecg._view.server import Query
 from patchecg._view.window import Window
 
 _RETRY_S = 1.0
@@ -18,6 +19,8 @@ _SILENT_S = 3.0  # after this long without frames, what the page shows is stale
 
 class Monitor:
     """``watch`` runs in one thread; any other may call ``answer``."""
+
+    page, command = "index.html", "patchecg view"
 
     def __init__(self, connect: Callable[[], AbstractContextManager[Link]], recorder: Recorder) -> None:
         self.recorder = recorder
@@ -45,7 +48,15 @@ class Monitor:
                 self.recorder.finish()
             stopping.wait(_RETRY_S)
 
-    def answer(self, run: int, first: int) -> dict[str, Any]:
+    def answer(self, method: str, path: str, query: Query, body: Any) -> object:
+        if (method, path) == ("GET", "/state"):
+            return self._state(int(query.get("run", 0)), int(query.get("next", 0)))
+        if method == "POST" and path in ("/record", "/stop"):
+            self.recorder.wanted = path == "/record"
+            return {}
+        return None
+
+    def _state(self, run: int, first: int) -> dict[str, Any]:
         """Return the state, with the frames that a page lacks if it has those of ``run`` before ``first``."""
         window, trouble = self._window, self._trouble
         if not trouble and window.run and time.monotonic() - self._heard_s > _SILENT_S:

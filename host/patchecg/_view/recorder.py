@@ -27,9 +27,11 @@ class Recorder:
         self._open: tuple[Capture, Path] | None = None
         self._seconds = 0.0
         self._message = ""
+        self._told: list[str] = []
 
     def state(self) -> dict[str, Any]:
-        return {"recording": self.wanted, "seconds": self._seconds, "message": self._message}
+        earlier = [each for each in self._told if each is not self._message]
+        return {"recording": self.wanted, "seconds": self._seconds, "message": self._message, "earlier": earlier}
 
     def follow(self, stream: Stream) -> None:
         """Start or finish a recording of ``stream``, as is wanted."""
@@ -65,6 +67,7 @@ class Recorder:
 
     def _report(self, message: str) -> None:
         self._message = message
+        self._told.append(message)
         self._tell(message)
 
 

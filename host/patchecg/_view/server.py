@@ -1,41 +1,35 @@
-"""The page's server. It listens on loopback, and only the page that it printed the address of can use it.
+"""The server of both pages. It listens on loopback, and only the page that it printed the address of can use it.
 
 Each guard stops another kind of page in the same browser:
 
 - The Host header must name this server, against a site that points its own name at 127.0.0.1.
 - An Origin header must be ours, and no answer allows cross-origin reading or embedding.
-- The stream and the buttons need a random key, in a header that other sites cannot even set.
+- All but the page's own files needs a random key, in a header that other sites cannot even set.
 - The page cannot be framed, so nobody can be tricked into a click.
 """
 
 import json
 import secrets
+import shutil
 import socketserver
 import sys
 import threading
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from functools import partial
 from http import HTTPStatus
 from http.server import BaseHTTPRequestHandler
 from importlib import resources
-from typing import Any
-from urllib.parse import parse_qs
+from pathlib import Path
+from typing import Any, NamedTuple, Protocol
+from urllib.parse import parse_qsl, quote
 
-from patchecg._errors import InputError
-from patchecg._report.paper import blank_sheet
-from patchecg._report.style import render
-from patchecg._view.monitor import Monitor
+from patchecg._errors import InputError, PatchecgError
+
+Query = dict[str, str]
 
 _LOOPBACK = "127.0.0.1"
-_SHEET_MM = (640, 40)  # wider than the page can be
-_GAINS_MM_PER_MV = (5, 10, 20)
-_STATIC = {
-    "/": ("index.html", "text/html"),
-    "/view.css": ("view.css", "text/css"),
-    "/view.js": ("view.js", "text/javascript"),
-    "/trace.js": ("trace.js", "text/javascript"),
-}
+_TYPES = {"html": "text/html", "css": "text/css", "js": "text/javascript"}
+_MOST_BODY_BYTES = 100_000
 _HEADERS = {
     "Cache-Control": "no-store",
     "Content-Security-Policy": (
@@ -49,11 +43,25 @@ _HEADERS = {
 }
 
 
+class Download(NamedTuple):
+    path: Path
+    name: str
+    remove: Callable[[], None]
+
+
+class Backend(Protocol):
+    page: str  # its file among the static ones
+    command: str
+
+    def answer(self, method: str, path: str, query: Query, body: Any) -> object:
+        """Return values for JSON, a Download, or None if there is no such path."""
+
+
 @contextmanager
-def serve(monitor: Monitor, port: int = 0) -> Iterator[str]:
+def serve(backend: Backend, port: int = 0) -> Iterator[str]:
     """Serve the page in the background, on ``port`` or any free one, and yield its address with the key."""
     try:
-        server = _Server(monitor, port)
+        server = _Server(backend, port)
     except (OSError, OverflowError) as error:
         raise InputError(f"Cannot serve the page on port {port}: {error}. Choose another `http_port`.") from None
     with server:
@@ -69,16 +77,18 @@ class _Server(socketserver.ThreadingTCPServer):
     allow_reuse_address = sys.platform != "win32"  # where it would let two servers share the port
     request_queue_size = 32
 
-    def __init__(self, monitor: Monitor, port: int) -> None:
+    def __init__(self, backend: Backend, port: int) -> None:
         super().__init__((_LOOPBACK, port), _Handler)
-        self.monitor = monitor
+        self.backend = backend
         self.key = secrets.token_urlsafe(24)
         suffix = f":{self.server_address[1]}" if port != 80 else ""
         self.hosts = (_LOOPBACK + suffix, "localhost" + suffix)
-        folder = resources.files(__package__) / "static"
-        self.files = {path: ((folder / name).read_bytes(), kind) for path, (name, kind) in _STATIC.items()}
-        for gain in _GAINS_MM_PER_MV:
-            self.files[f"/paper-{gain}.svg"] = render(partial(blank_sheet, *_SHEET_MM, gain)), "image/svg+xml"
+        static = (
+            (each, _TYPES.get(each.name.rpartition(".")[2]))
+            for each in (resources.files(__package__) / "static").iterdir()
+        )
+        self.files = {f"/{each.name}": (each.read_bytes(), kind) for each, kind in static if kind}
+        self.files["/"] = self.files[f"/{backend.page}"]
 
     def handle_error(self, request: Any, client_address: Any) -> None:
         if not isinstance(sys.exception(), ConnectionError):  # a tab that closes is no fault
@@ -91,23 +101,15 @@ class _Handler(BaseHTTPRequestHandler):
 
     def do_GET(self) -> None:
         path, _, query = self.path.partition("?")
-        if not self._admitted(needs_key=path not in self.server.files):
+        file = self.server.files.get(path) if self.command == "GET" else None
+        if not self._admitted(needs_key=not file):
             self._refuse(HTTPStatus.FORBIDDEN)
-        elif path in self.server.files:
-            self._send(*self.server.files[path])
-        elif path == "/state":
-            self._send_state(query)
+        elif file:
+            self._send(*file)
         else:
-            self._refuse(HTTPStatus.NOT_FOUND)
+            self._answer(path, dict(parse_qsl(query)))
 
-    def do_POST(self) -> None:
-        if not self._admitted(needs_key=True):
-            self._refuse(HTTPStatus.FORBIDDEN)
-        elif self.path not in ("/record", "/stop"):
-            self._refuse(HTTPStatus.NOT_FOUND)
-        else:
-            self.server.monitor.recorder.wanted = self.path == "/record"
-            self._send(b"", "text/plain")
+    do_POST = do_GET
 
     def log_message(self, format: str, *args: Any) -> None:
         """Stay quiet: the page asks several times a second."""
@@ -118,21 +120,42 @@ class _Handler(BaseHTTPRequestHandler):
         key = str(self.headers.get("X-Patchecg-Key", "")).encode(errors="replace")
         return ours and (not needs_key or secrets.compare_digest(key, self.server.key.encode()))
 
-    def _send_state(self, query: str) -> None:
-        given = parse_qs(query)
+    def _answer(self, path: str, query: Query) -> None:
         try:
-            run, first = (int(given.get(name, ["0"])[0]) for name in ("run", "next"))
-        except ValueError:
+            size = min(max(int(self.headers.get("Content-Length", 0)), 0), _MOST_BODY_BYTES)
+            answer = self.server.backend.answer(self.command, path, query, json.loads(self.rfile.read(size) or "{}"))
+        except PatchecgError as error:
+            self._send(str(error).encode(errors="replace"), "text/plain", HTTPStatus.CONFLICT)
+        except (ValueError, TypeError, LookupError):
             self._refuse(HTTPStatus.BAD_REQUEST)
         else:
-            self._send(json.dumps(self.server.monitor.answer(run, first), allow_nan=False).encode(), "application/json")
+            if answer is None:
+                self._refuse(HTTPStatus.NOT_FOUND)
+            elif isinstance(answer, Download):
+                self._send_file(answer)
+            else:
+                self._send(json.dumps(answer, allow_nan=False).encode(), "application/json")
 
     def _refuse(self, status: HTTPStatus) -> None:
-        self._send(f"{status.phrase}. Open the address that patchecg view printed.".encode(), "text/plain", status)
+        advice = f"Open the address that {self.server.backend.command} printed."
+        self._send(f"{status.phrase}. {advice}".encode(), "text/plain", status)
 
     def _send(self, body: bytes, kind: str, status: HTTPStatus = HTTPStatus.OK) -> None:
+        self._begin(status, {"Content-Type": f"{kind}; charset=utf-8", "Content-Length": len(body)})
+        self.wfile.write(body)
+
+    def _send_file(self, download: Download) -> None:
+        disposition = f"attachment; filename*=UTF-8''{quote(download.name, safe='', errors='replace')}"
+        headers = {"Content-Type": "application/octet-stream", "Content-Disposition": disposition}
+        try:
+            self._begin(HTTPStatus.OK, {**headers, "Content-Length": download.path.stat().st_size})
+            with download.path.open("rb") as file:
+                shutil.copyfileobj(file, self.wfile)
+        finally:
+            download.remove()
+
+    def _begin(self, status: HTTPStatus, headers: dict[str, object]) -> None:
         self.send_response(status)
-        for name, value in {"Content-Type": f"{kind}; charset=utf-8", "Content-Length": len(body), **_HEADERS}.items():
+        for name, value in {**headers, **_HEADERS}.items():
             self.send_header(name, str(value))
         self.end_headers()
-        self.wfile.write(body)

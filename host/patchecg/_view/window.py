@@ -29,6 +29,7 @@ class Window:
     stop: int = 0
     traces_mv: Signal = field(default_factory=lambda: np.empty((2, 0)))  # raw, and cleaned
     flags: NDArray[np.uint8] = field(default_factory=lambda: np.empty(0, np.uint8))
+    beating: bool = False  # whether beats have come since the electrodes were last off
 
     def extended(self, piece: Piece) -> "Window":
         """Return the window that ends with ``piece``. A hole before it keeps its length."""
@@ -37,7 +38,9 @@ class Window:
         clean_mv = np.where(piece.flags & LEAD_OFF, np.nan, piece.clean[0])  # a flat line would look like no heartbeat
         traces_mv = np.hstack([self.traces_mv, np.full((2, hole), np.nan), [piece.raw[0], clean_mv]])
         flags = np.concatenate([self.flags, np.full(hole, GAP, np.uint8), piece.flags])
-        return Window(self.run, self.fs, piece.first + len(piece.flags), traces_mv[:, -kept:], flags[-kept:])
+        news = piece.flags[piece.flags & (BEAT | LEAD_OFF) > 0]
+        beating = not news[-1] & LEAD_OFF if len(news) else self.beating
+        return Window(self.run, self.fs, piece.first + len(piece.flags), traces_mv[:, -kept:], flags[-kept:], beating)
 
     def frames(self, first: int) -> dict[str, Any]:
         """Return the frames from ``first`` on, or as many of them as are kept, ready for JSON."""
@@ -59,7 +62,9 @@ class Window:
         if self._latest(BEAT, _BEATLESS_S).any():
             return "good"
         early = len(self.flags) < _BEATLESS_S * self.fs or self._latest(_UNUSABLE, _BEATLESS_S).any()
-        return "settling" if early else "no-beats"
+        if early:
+            return "settling"
+        return "pause" if self.beating else "no-beats"
 
     def rate_bpm(self) -> int | None:
         """Return the heart rate, or None rather than a stale one."""

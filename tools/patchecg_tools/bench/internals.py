@@ -4,8 +4,6 @@
 
 from typing import Any
 
-from patchecg._analysis.analyse import measure as measure_beats
-from patchecg._analysis.kinds import Measures, Weights, decide
 from patchecg._blocks.decode import read_blocks
 from patchecg._checks import Indices, Mask, Signal
 from patchecg._dsp.ar.published import LEAST_CORRELATION, PAGE_S, mean_correlation, qrs_segments
@@ -20,6 +18,7 @@ from patchecg._flash.archive import pack as pack_firmware
 from patchecg._link.link import Link
 from patchecg._link.stored import list_stored
 from patchecg._recording import mask_of
+from patchecg._runs import covers, nearest, runs
 from patchecg_sim._board.source import at_electrodes
 from patchecg_sim._emulator import image
 from patchecg_sim._loader import Firmware

@@ -21,7 +21,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "inputs",
         nargs="+",
         metavar="INPUT",
-        help="a board's .pecg file, EDF, BDF, WFDB, text, .xlsx, .mat, .npy or WAV",
+        help="a board's .pecg file, EDF, BDF, WFDB, ISHNE, XDF, text, JSON, .xlsx, .mat, .npy or WAV",
     )
     parser.add_argument(
         "-o", "--output", required=True, metavar="OUT", help=f"a file ending in {FORMATS_HELP}, or a folder"
@@ -55,6 +55,8 @@ def run(args: argparse.Namespace) -> int:
 def _folder_suffix(args: argparse.Namespace) -> str | None:
     """Return the extension for the files in the folder that -o names, or None if it names a file."""
     output, several = Path(args.output), len(args.inputs) > 1
+    if args.use_beats and several:
+        raise InputError("--use-beats lists the beats of one input. Clean the inputs one at a time.")
     if args.beats and several:
         raise OutputError("--beats names one file, so it takes one input. Clean the inputs one at a time.")
     named_file = output.suffix.lower()[1:] in _FORMATS if several else bool(output.suffix)
@@ -96,7 +98,8 @@ def _clean_many(args: argparse.Namespace, options: dict[str, Any]) -> int:
         if args.json:
             show_json(result)
         elif "error" not in result:
-            show("\n  ".join([_headline(result), *_findings(result), *_left_out(result)]))
+            used = ["A person's corrections were used."] if result["corrections"] else []
+            show("\n  ".join([_headline(result), *_findings(result), *used, *_left_out(result)]))
 
     with workers(min(args.jobs, len(args.inputs))) as executor, progress("Cleaning", "%") as update:
         results = patchecg.clean_files(

@@ -3,11 +3,12 @@
 Each beat's template is set aside, and the rest is split into IMFs. Each IMF is shrunk by the share of its local power
 that is noise, and whatever stands out of the noise is kept whole.
 
-As a rule only the fast IMFs are shrunk, and only outside the QRS complexes: P, T and U waves are slower. Where the
-noise is so large that it hides such waves anyway, all IMFs are, which moves each beat towards its template. That is
-*smoothing*, and the caller is told where it happened.
+``denoise`` shrinks only the fast IMFs, and only outside the QRS complexes: P, T and U waves are slower. It also finds
+where the noise is so large that it hides such waves anyway. There ``smooth_waves`` shrinks all IMFs, which moves each
+beat towards its template.
 """
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -15,7 +16,7 @@ from numpy.typing import ArrayLike
 
 from patchecg._checks import LEAST_ECG_HZ, Floats, Indices, Mask, Signal, as_rate, as_signal
 from patchecg._dsp.baseline.wander import find_baseline
-from patchecg._dsp.beat_model import BeatModel
+from patchecg._dsp.beat_model import BeatModel, Smoothing
 from patchecg._dsp.beats.detect import find_beats
 from patchecg._dsp.blockwise import beats_in, crossfade
 from patchecg._dsp.emd.masked import Mode, masked_modes
@@ -44,7 +45,7 @@ _FAST_STANDS_OUT, _SLOW_STANDS_OUT = (3.0, 6.0), (6.0, 12.0)  # a mode's local p
 class Denoised(NamedTuple):
     samples: Signal
     changed: Mask  # elsewhere the samples are exactly the input's
-    smoothed: Mask
+    hidden: Smoothing  # where it has left the noise to ``smooth_waves``
 
 
 @one_thread()
@@ -90,13 +91,13 @@ def emd_denoise(ecg: ArrayLike, fs: float, *, published: bool = False, smoothing
         return drop_first_imf(x)
     detection = find_beats(x, fs)
     usable = usable_beats(detection, len(x), fs)
-    result = denoise(x, fs, detection.beats, usable if smoothing else usable[:0])
-    if result.smoothed.any():
+    samples, _, hidden = denoise(x, fs, detection.beats, usable if smoothing else usable[:0])
+    if hidden.marked.any():
         warn(
-            f"Noise hides the waves in {result.smoothed.sum() / fs:.3g} s of the ECG, so they were partly estimated "
+            f"Noise hides the waves in {hidden.marked.sum() / fs:.3g} s of the ECG, so they were partly estimated "
             "from neighbouring beats. patchecg.clean marks where; smoothing=False turns it off."
         )
-    return result.samples
+    return smooth_waves(samples, fs, detection.beats, hidden)
 
 
 def denoise(
@@ -118,25 +119,52 @@ def denoise(
     in_mv
         Whether the unit is known to be mV. If not, noise is judged against the QRS height alone.
     """
-    baseline = None if levelled else find_baseline(ecg, fs, beats)
+    model_of = _models(ecg, fs, beats, levelled, in_mv)
 
     def noise_in(seen: slice) -> Signal:
-        x, inside = ecg[seen], beats_in(beats, seen)
-        if np.count_nonzero(~np.isnan(x)) < _LEAST_S * fs or np.nanmin(x) == np.nanmax(x):
-            return np.zeros((2, len(x)))
-        if baseline is not None:
-            x = x - baseline[seen] + zero_phase(baseline[seen], fs, _WANDER_HZ)
-        model = BeatModel(x, fs, inside, in_mv)
+        if not (model := model_of(seen)):
+            return np.zeros((3, seen.stop - seen.start))
         fast = model.noise_power(model.rest - running_mean(model.rest, round(0.6 * fs / _FAST_HZ)))
         scale = max(_WORTH_REMOVING[0] * model.height / _WORTH_REMOVING_MV, 1) if in_mv else 1
         extent = model.per_sample(ramp(scale * np.sqrt(fast), _WORTH_REMOVING)) * model.outside
-        allowed = np.isin(inside, beats_in(smoothable, seen))
-        depth, marked = model.smoothing(fast + model.motion_power, allowed)
-        noise = _all_noise(model, extent, depth) if depth.any() else _fast_noise(model, extent)
-        return np.array([model.height * noise, marked])
+        depth, marked = model.smoothing(
+            fast, model.motion_power, np.isin(beats_in(beats, seen), beats_in(smoothable, seen))
+        )
+        return np.array([model.height * _fast_noise(model, extent * (1 - depth)), depth, marked])
 
-    noise, marked = crossfade(noise_in, len(ecg), _BLOCK_S * fs, _MARGIN_S * fs, (2,))
-    return Denoised(ecg - noise, noise != 0, marked > 0)
+    noise, depth, marked = crossfade(noise_in, len(ecg), _BLOCK_S * fs, _MARGIN_S * fs, (3,))
+    return Denoised(ecg - noise, noise != 0, Smoothing(depth, marked > 0))
+
+
+def smooth_waves(
+    ecg: Signal, fs: float, beats: Indices, hidden: Smoothing, levelled: bool = False, in_mv: bool = False
+) -> Signal:
+    """Move the beats towards their templates where ``denoise`` found that noise hides their waves."""
+    if not hidden.depth.any():
+        return ecg
+    model_of = _models(ecg, fs, beats, levelled, in_mv)
+
+    def noise_in(seen: slice) -> Signal:
+        depth = hidden.depth[seen].astype(np.float32)
+        model = model_of(seen) if depth.any() else None
+        return model.height * _all_noise(model, depth) if model else np.zeros(len(depth))
+
+    return ecg - crossfade(noise_in, len(ecg), _BLOCK_S * fs, _MARGIN_S * fs)
+
+
+def _models(ecg: Signal, fs: float, beats: Indices, levelled: bool, in_mv: bool) -> Callable[[slice], BeatModel | None]:
+    """Return what models a block, unless it holds too little signal."""
+    baseline = None if levelled else find_baseline(ecg, fs, beats)
+
+    def model_of(seen: slice) -> BeatModel | None:
+        x = ecg[seen]
+        if np.count_nonzero(~np.isnan(x)) < _LEAST_S * fs or np.nanmin(x) == np.nanmax(x):
+            return None
+        if baseline is not None:
+            x = x - baseline[seen] + zero_phase(baseline[seen], fs, _WANDER_HZ)
+        return BeatModel(x, fs, beats_in(beats, seen), in_mv)
+
+    return model_of
 
 
 def _fast_noise(model: BeatModel, extent: Floats) -> Floats:
@@ -158,23 +186,18 @@ def _between_waves(slower: Floats, noise: Floats, fs: float) -> Floats:
     return 1 - ramp(running_mean(np.square(bend), 3 * lag) / noise, _WAVE_STANDS_OUT)
 
 
-def _all_noise(model: BeatModel, extent: Floats, depth: Floats) -> Floats:
-    """Return the fast noise to the given ``extent``, and that of all modes to the given ``depth`` of smoothing."""
+def _all_noise(model: BeatModel, depth: Floats) -> Floats:
+    """Return the noise of all modes, to the given ``depth`` of smoothing."""
     rest = model.rest - depth * model.adjustment(model.frames.cut(depth).max(axis=1) > 0)
     rest -= depth * model.passing_change(rest)
-    modes = masked_modes(rest, model.fs)
-    noise, density, slower = np.zeros_like(rest), np.zeros(1), rest
-    for mode, following in zip(modes, [*modes[1:], None], strict=True):
-        slower = slower - mode.samples
+    noise, density = np.zeros_like(rest), np.zeros(1)
+    for mode in masked_modes(rest, model.fs):
         if mode.low_hz > _FAST_HZ:
             cells = model.noise_power(mode.samples)
             density, power = cells / (mode.high_hz - mode.low_hz), model.per_sample(cells)
-            if following and following.low_hz <= _FAST_HZ:
-                extent = extent * _between_waves(slower, power, model.fs)
             # Wiener's rule, with the power that similar beats show at this point as the heart's.
             heart = np.maximum(model.in_similar_beats(np.square(mode.samples) - power), 0)
             share = depth * power / (power + running_mean(heart, round(0.02 * model.fs)))
-            share += (1 - depth) * extent
             noise += mode.samples * share * _hidden(mode, power, model.fs, _FAST_STANDS_OUT)
             continue
         # What exceeds both the fast noise and the motion is the heart's, such as fibrillation or an ST episode.

@@ -7,13 +7,14 @@ by a rounding error, as they do when a record's length is not a binary fraction.
 import itertools
 import re
 from array import array
+from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 from typing import NamedTuple, cast, get_args
 
 import numpy as np
 
-from patchecg._files.details import MARKED_KINDS, Detail, history, kind_numbers, stored_offsets
+from patchecg._files.details import BEAT_MARKS, Detail, groups_of, history, marks_of, stored_offsets
 from patchecg._files.edf.layout import Records
 from patchecg._files.names import OURS, one_line, plain_ascii, shortened
 from patchecg._recording import ABSENT, Event, Recording, Span, SpanKind, runs_of
@@ -27,8 +28,8 @@ MISSING = "missing"
 PADDING = "padding"
 ON_CHANNEL = "@@"  # "repaired@@EEG" concerns one channel; MNE reads it so too
 
-_KIND_NOTES = {f"{kind} beat": kind for kind in MARKED_KINDS}
-_BEAT_FORMS = [f"{{0}}\x14{BEAT}\x14\0" + f"{{0}}\x14{note}\x14\0" * bool(note) for note in ("", *_KIND_NOTES)]
+_MARK_NOTES = {f"{mark} beat": mark for mark in BEAT_MARKS}
+_GROUP_NOTE = re.compile(r"beat of group (-?\d{1,9})")  # a beat without one is of group 0
 _ESCAPE = "note: "  # before an event's text that would pass for one of our own annotations
 _DETAIL = re.compile(rf"{OURS} (\d{{1,6}})(?:\+(\d{{1,6}}))? (\w+): (.*)", re.S)
 _DETAIL_LETTERS = 80  # in one annotation: the longest sets the size of every data record
@@ -59,10 +60,14 @@ class NoteWriter:
         self._others = list(map(self._encode, others))
         beats_s, others_s = _beat_onsets_s(recording, records), [note.onset_s for note in others]
         self._ticks = self._offset + np.rint(beats_s * _TICKS).astype(np.int64)
-        self._kinds = kind_numbers(recording)
+        codes, self._labels = np.unique(4 * groups_of(recording) + marks_of(recording), return_inverse=True)
+        self._forms = [_beat_form(*divmod(code, 4)) for code in codes.tolist()]
         self._beats_before = np.searchsorted(beats_s, others_s)
         stamps = len("+0.1234567") + np.searchsorted(_TICKS * 10 ** np.arange(1, 11), self._ticks, "right")
-        sizes = stamps * (1 + (self._kinds > 0)) + np.array([len(form.format("")) for form in _BEAT_FORMS])[self._kinds]
+        counts, letters = (
+            np.array([(form.count("{"), len(form.format(""))) for form in self._forms], int).reshape(-1, 2).T
+        )
+        sizes = stamps * counts[self._labels] + letters[self._labels]
         sizes = np.insert(sizes, self._beats_before, list(map(len, self._others)))
         places = _places(np.insert(beats_s, self._beats_before, others_s), sizes, records)
         self._counts = np.bincount(places, minlength=records.count)
@@ -79,8 +84,8 @@ class NoteWriter:
 
     def _notes(self) -> Iterator[bytes]:
         beats = (
-            _BEAT_FORMS[kind].format(f"+{ticks // _TICKS}.{ticks % _TICKS:07}").encode()
-            for ticks, kind in zip(self._ticks.data, self._kinds.data, strict=True)
+            self._forms[label].format(f"+{ticks // _TICKS}.{ticks % _TICKS:07}").encode()
+            for ticks, label in zip(self._ticks.data, self._labels.data, strict=True)
         )
         for count, other in zip(np.diff(self._beats_before, prepend=0).tolist(), self._others, strict=True):
             yield from itertools.islice(beats, count)
@@ -92,6 +97,12 @@ class NoteWriter:
         if note.duration_s is not None:
             length = f"\x15{_signed(round((note.onset_s + note.duration_s) * _TICKS) - start)[1:]}"
         return f"{_signed(self._offset + start)}{length}\x14{note.text}\x14\0".encode(errors="replace")
+
+
+def _beat_form(group: int, mark: int) -> str:
+    """Return the annotations of a beat, with a place for its time in each."""
+    notes = (BEAT, ("", *_MARK_NOTES)[mark], f"beat of group {group}" if group else "")
+    return "".join(f"{{0}}\x14{note}\x14\0" for note in notes if note)
 
 
 def _beat_onsets_s(recording: Recording, records: Records) -> np.ndarray:
@@ -124,8 +135,8 @@ def _detail_notes(details: list[Detail]) -> Iterator[Note]:
 
 def _is_reserved(text: str) -> bool:
     text = re.sub(f"^(?:{_ESCAPE})*", "", text)
-    words = ("", BEAT, MISSING, PADDING, *_KIND_NOTES, *get_args(SpanKind))
-    return text.partition(ON_CHANNEL)[0] in words or _DETAIL.fullmatch(text) is not None
+    words = ("", BEAT, MISSING, PADDING, *_MARK_NOTES, *get_args(SpanKind))
+    return text.partition(ON_CHANNEL)[0] in words or any(each.fullmatch(text) for each in (_DETAIL, _GROUP_NOTE))
 
 
 def _event_notes(events: Iterable[Event]) -> Iterator[Note]:
@@ -166,7 +177,8 @@ class NoteReader:
     spans: list[Span] = field(default_factory=list)  # these name their channels by label
     ends_s: dict[str, float] = field(default_factory=dict)  # by label
     beats_s: "array[float]" = field(default_factory=lambda: array("d"))
-    marked_s: dict[str, "array[float]"] = field(default_factory=lambda: {kind: array("d") for kind in MARKED_KINDS})
+    marked_s: dict[str, "array[float]"] = field(default_factory=lambda: {mark: array("d") for mark in BEAT_MARKS})
+    grouped_s: dict[int, "array[float]"] = field(default_factory=lambda: defaultdict(lambda: array("d")))
     _parts: list[tuple[int, int, str, str]] = field(default_factory=list)
 
     def feed(self, rows: np.ndarray) -> None:
@@ -192,8 +204,10 @@ class NoteReader:
             self.events.append(Event(start_s, duration_s, text))
         elif word == BEAT:
             self.beats_s.append(start_s)
-        elif word in _KIND_NOTES:
-            self.marked_s[_KIND_NOTES[word]].append(start_s)
+        elif word in _MARK_NOTES:
+            self.marked_s[_MARK_NOTES[word]].append(start_s)
+        elif found := _GROUP_NOTE.fullmatch(text):
+            self.grouped_s[int(found[1])].append(start_s)
         elif word == PADDING:
             self.ends_s[label] = max(start_s, 0)
         elif word in get_args(SpanKind):

@@ -18,7 +18,7 @@ from patchecg._checks import Signal
 from patchecg._errors import InputError
 from patchecg._files import limits
 from patchecg._files.contents import Contents, Track
-from patchecg._files.details import CHANNEL_KEYS, kinds_of, restore_details
+from patchecg._files.details import CHANNEL_KEYS, restore_details, restore_marks
 from patchecg._files.edf import header
 from patchecg._files.edf.notes import ONSET, NoteReader
 from patchecg._files.names import OURS
@@ -232,9 +232,10 @@ def _restore(contents: Contents, labelled: dict[str, Track], notes: NoteReader) 
     beats_s = np.round(notes.beats_s, 7)
     places = (beats_s * file_fs[main]).clip(0, 2**53)
     contents.beats, contents.beat_offsets = np.rint(places).astype(np.int64), places - np.rint(places)
-    contents.beat_kinds = kinds_of(
-        len(beats_s), {kind: np.isin(beats_s, np.round(at, 7)) for kind, at in notes.marked_s.items()}
-    )
+    restore_marks(contents, {mark: np.isin(beats_s, np.round(at_s, 7)) for mark, at_s in notes.marked_s.items()})
+    contents.beat_groups = np.zeros(len(beats_s), np.int32)
+    for group, at_s in notes.grouped_s.items():
+        contents.beat_groups[np.isin(beats_s, np.round(at_s, 7))] = group
     restore_details(contents, details)
 
 

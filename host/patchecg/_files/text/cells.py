@@ -31,13 +31,14 @@ _DATE = (
 )
 _CLOCK = re.compile(
     _PAD + rb"\[?(?:(?:" + _DATE + rb")(?:T|_|,? +))?(?:(?P<h>\d{1,3}):)?(?P<min>\d\d?):(?P<s>\d\d)"
-    rb"(?:[.,:](?P<fraction>\d{1,9}))?(?: ?(?P<half>[AaPp])\.?[Mm]\.?)?(?: ?(?:Z|UTC|[-+]\d\d:?(?:\d\d)?))?"
+    rb"(?:[.,:](?P<fraction>\d{1,9}))?(?: ?(?P<half>[AaPp])\.?[Mm]\.?)?"
+    rb"(?: ?(?:Z|UTC|(?P<zone>[-+])(?P<zone_h>\d\d):?(?P<zone_min>\d\d)?))?"
     rb"(?: \d\d/\d\d/\d{4})?\]?" + _PAD
 )
 _MISSING = re.compile(
     rb"(?i)(?:.*[:=]\s*)?(?:[-+]?(?:nan|inf|infinity|ovf)|n/?a|<na>|null|none|missing|-+|\?|\.|#[^\s]{2,12})"
 )
-_LEAD_OFF = re.compile(rb"(?i)(?:.*[:=]\s*)?(?:!+|\W*(?:leads?|electrodes?)[ _-]?(?:off|disconnected)\D*)")
+_LEAD_OFF = re.compile(rb"(?i)(?:.*[:=]\s*)?(?:!+|\W*(?:(?:leads?|electrodes?)[ _-]?(?:off|disconnected)|LO[-+])\D*)")
 _WORD = re.compile(rb"[A-Za-z]{3}|(?:[\xc3-\xef][\x80-\xbf]{1,2}){2}|^[A-Za-z]+\d?[:=]|^[ -/:-~]*$")
 
 
@@ -60,6 +61,7 @@ class Style:
     grouped: bool = False  # whether a lone mark that is not the decimal one separates thousands
     prefix: bytes = b""
     suffix: bytes = b""
+    zone_s: float = 0.0  # the UTC offset of a clock's first row, to which the others are brought
 
 
 def shape_of(text: bytes) -> bytes:
@@ -125,7 +127,7 @@ def read_column(grid: Grid, index: int, style: Style) -> tuple[Signal, NDArray[n
                 ours = np.all(alike[:, slice(*found.span("prefix"))] == np.frombuffer(style.prefix, np.uint8), axis=1)
                 kinds[rows[~ours]] = Kind.WORDS
                 rows, alike = rows[ours], alike[ours]
-            values[rows] = _numbers(alike, found, style) if kind == Kind.NUMBER else _seconds(alike, found)
+            values[rows] = _numbers(alike, found, style) if kind == Kind.NUMBER else _seconds(alike, found, style)
     return values, kinds
 
 
@@ -186,7 +188,18 @@ def _numbers(cells: NDArray[np.uint8], found: re.Match[bytes], style: Style) -> 
     return np.where(np.abs(values) < 1e100, values, np.nan)
 
 
-def _seconds(cells: NDArray[np.uint8], found: re.Match[bytes]) -> Signal:
+def zone_s(cell: bytes) -> float:
+    """Return the UTC offset that a cell of a clock states, or 0."""
+    found = _CLOCK.fullmatch(shape_of(cell))
+    return float(_zones_s(np.frombuffer(cell, np.uint8)[None], found)[0]) if found else 0.0
+
+
+def _zones_s(cells: NDArray[np.uint8], found: re.Match[bytes]) -> Signal:
+    size_s = 3600 * _integers(cells, found, "zone_h") + 60 * _integers(cells, found, "zone_min")
+    return -size_s if found["zone"] == b"-" else size_s
+
+
+def _seconds(cells: NDArray[np.uint8], found: re.Match[bytes], style: Style) -> Signal:
     """Return seconds since 1970 if the date can be read in only one way, and otherwise since midnight."""
     hours, minutes, seconds, fraction = (_integers(cells, found, part) for part in ("h", "min", "s", "fraction"))
     dated = found.start("min") > len(b"'[9.9.99")
@@ -195,6 +208,7 @@ def _seconds(cells: NDArray[np.uint8], found: re.Match[bytes]) -> Signal:
     if found["half"]:
         hours = hours % 12 + (12 if found["half"] in b"Pp" else 0)
     total = hours * 3600 + minutes * 60 + seconds + fraction / 10.0 ** len(found["fraction"] or b"")
+    total += style.zone_s - _zones_s(cells, found)
     if not found["y"] and not found["y2"]:
         return total
     years, months, days = (_integers(cells, found, part, f"{part}2").astype(np.int64) for part in "ymd")

@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 from patchecg._errors import InputError
 from patchecg._files import limits
 from patchecg._files.names import OURS, role_named, words
-from patchecg._files.text.cells import Kind, Style, bare, kind_of, number_parts
+from patchecg._files.text.cells import Kind, Style, bare, kind_of, number_parts, zone_s
 from patchecg._files.text.fields import Splitter
 from patchecg._files.text.headings import Heading, parse_heading
 from patchecg._files.text.preamble import Preamble, read_preamble
@@ -188,7 +188,7 @@ def _styles(
         prefix, suffix = _choose_affixes(affixes, channel) if labelled else (b"", b"")
         if labelled and affixes[prefix, suffix] < 0.1 * len(parts):
             continue
-        styles[index] = Style(kind, prefix=prefix, suffix=suffix)
+        styles[index] = Style(kind, prefix=prefix, suffix=suffix, zone_s=zone_s(cells[0]))
         digits[index] = {number for label, number, _ in parts if label == prefix}
         if kinds[Kind.EMPTY] + kinds[Kind.WORDS] <= len(cells) / 2:
             filled.add(index)

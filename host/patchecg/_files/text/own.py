@@ -12,14 +12,14 @@ import numpy as np
 
 from patchecg._checks import Signal
 from patchecg._files.contents import Contents, Track
-from patchecg._files.details import MARKED_KINDS, kinds_of, restore_details
+from patchecg._files.details import BEAT_MARKS, restore_details, restore_marks
 from patchecg._files.names import OURS
 from patchecg._files.text.fields import Splitter
 from patchecg._files.text.source import decode, line_blocks
 from patchecg._files.text.table import Table
 from patchecg._recording import Event, Role, SpanKind, spans_of
 
-TIME, BEAT, OFFSET = "time_s", "beat", "beat offset"
+TIME, BEAT, OFFSET, GROUP = "time_s", "beat", "beat offset", "beat group"
 EVENT_HEADINGS = ("event start", "event duration", "event")
 
 _ABOUT = re.compile(rf"{OURS} check=(\w{{8}}) start=(\S+) channels=(.+?)(?: details=(\S*))?", re.I)
@@ -84,11 +84,11 @@ def _restore(
             heading, values = next(columns)
         name, _, unit = heading.removesuffix(")").rpartition(" (")
         contents.tracks.append(Track(name, np.ascontiguousarray(values[:length]), fs, unit, cast(Role, role)))
-    _restore_marks(columns, contents)
+    _restore_columns(columns, contents)
     return contents
 
 
-def _restore_marks(columns: Iterator[tuple[str, Signal]], contents: Contents) -> None:
+def _restore_columns(columns: Iterator[tuple[str, Signal]], contents: Contents) -> None:
     tracks, marked = {"": contents.tracks[0]} | {track.name: track for track in contents.tracks}, {}
     for heading, values in columns:
         word, _, name = heading.partition(" in ")
@@ -97,11 +97,13 @@ def _restore_marks(columns: Iterator[tuple[str, Signal]], contents: Contents) ->
             contents.beats = np.flatnonzero(values == 1)
         elif word == OFFSET:
             contents.beat_offsets = np.nan_to_num(values[contents.beats])
-        elif (kind := word.removesuffix(f" {BEAT}")) in MARKED_KINDS:
-            marked[kind] = values[contents.beats] == 1
+        elif word == GROUP:
+            contents.beat_groups = np.nan_to_num(values[contents.beats], nan=-1).clip(-1, 2**30).astype(np.int32)
+        elif (mark := word.removesuffix(f" {BEAT}")) in BEAT_MARKS:
+            marked[mark] = values[contents.beats] == 1
         else:
             contents.spans += spans_of(values == 1, tracks.get(name, tracks[""]).fs, cast(SpanKind, word), name)
-    contents.beat_kinds = kinds_of(len(contents.beats), marked)
+    restore_marks(contents, marked)
 
 
 def _events(texts: list[str], starts_s: Signal, durations_s: Signal) -> list[Event]:

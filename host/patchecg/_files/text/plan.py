@@ -64,8 +64,6 @@ def name_signals(plan: Plan, table: Table, channel: str | None) -> None:
         or (known_unit(column.heading.unit) and not np.isnan(column.values).all())
     ]
     plan.signals = wanted or plan.signals[:1]
-    if not plan.times and not plan.counter and not table.preamble.headings:
-        _check_not_wrapped(plan.signals)
     for column in plan.signals:
         heading, role = column.heading, role_named(column.heading.name)
         name = heading.name
@@ -105,18 +103,3 @@ def _counts(column: Column) -> bool:
         return step is not None
     steps = np.diff(column.values[:200_000])
     return bool(np.mean(steps < 0) > 0.003 or (step == 1 and np.mean((steps == 0) | (steps == 2)) < 0.002))
-
-
-def _check_not_wrapped(signals: list[Column]) -> None:
-    """Refuse one signal that is written several samples to a line, which would pass for several slow channels."""
-    rows = np.column_stack([column.values[:5000] for column in signals])
-    rows = rows[~np.isnan(rows).any(axis=1)]
-    if rows.shape[1] > 1 and len(rows) > 20:
-        along, onward = np.abs(np.diff(rows, axis=1)).mean(), np.abs(rows[1:, 0] - rows[:-1, -1]).mean()
-        if along > 0 and max(along, onward) < min(
-            1.5 * min(along, onward), 0.85 * np.abs(np.diff(rows, axis=0)).mean()
-        ):
-            raise InputError(
-                f"Its {rows.shape[1]} columns look like one signal that runs on from line to line. "
-                "Export it with one sample on each line, or all on one line."
-            )

@@ -12,7 +12,7 @@ from patchecg._files.text.headings import Heading, is_unit, parse_heading
 from patchecg._files.text.source import ARROW, decode
 from patchecg._units import known_unit
 
-_NUMBER = r"(?<![\d.a-z])(\d{1,6}(?:[.,]\d{1,12})?(?:e[-+]?\d\d?)?)"
+_NUMBER = r"(?<![\d.a-z])(\d{1,6}(?:[.,]\d{1,40})?(?:e[-+]?\d\d?)?)"
 _HERTZ = r"(?:hz|hert?z\w*|herc\w*|hercios?|sps|samples? ?(?:/|per) ?s\w*|гц|герц\w*|ヘルツ|赫[兹茲]?|헤르츠)"
 _RATE_KEY = (
     r"sampl\w*[ _-]?(?:rate|freq\w*|at)|\bs?fs\b|\bs(?:rate|freq)\b|abtast(?:rate|frequenz)|messrate"

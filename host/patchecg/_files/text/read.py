@@ -1,12 +1,13 @@
 """Reading a recording from a table in a text file."""
 
 from pathlib import Path
+from typing import BinaryIO
 
 import numpy as np
 
 from patchecg._checks import LEAST_ECG_HZ, Indices, Mask, Signal
 from patchecg._errors import InputError
-from patchecg._files import limits
+from patchecg._files import limits, packets, rr_list
 from patchecg._files.contents import Contents, Track
 from patchecg._files.names import role_named
 from patchecg._files.text.notes import Note
@@ -23,18 +24,26 @@ from patchecg._wording import plural
 _TORN_RATIO = 8  # a number that has lost or gained a digit is at least so many times off
 
 
-def read_text(path: Path, fs: float | None, channel: str | None) -> Contents | None:
+def read_text(path: Path, head: bytes, fs: float | None, channel: str | None) -> Contents | None:
     """Return None if the file holds no table of numbers."""
+    if head.lstrip(b"\xef\xbb\xbf \r\n").lower().startswith(b"[params]"):
+        raise rr_list.read_hrm(path.read_text(encoding="latin-1"))
+    if table := packets.read_json(path, head, channel):
+        return table_contents(table, fs, None)
     with path.open("rb") as file:
         table = read_table(file, channel)
         if table is None or not len(table.lead_off):
             return None
-        return read_own_csv(table, file) or table_contents(table, fs, channel)
+        return read_own_csv(table, file) or table_contents(table, fs, channel, file)
 
 
-def table_contents(table: Table, fs: float | None, channel: str | None) -> Contents:
+def table_contents(table: Table, fs: float | None, channel: str | None, file: BinaryIO | None = None) -> Contents:
     """Tell the signals of anybody's table from its times and counters, and lay them out in time."""
+    if fs is None and channel is None:
+        rr_list.check_not_intervals(table)
     plan = plan_table(table, channel)
+    if file and (unrolled := packets.unrolled(table, plan, file)):
+        return table_contents(unrolled, fs, None)
     apply_vendor(table, plan)
     name_signals(plan, table, channel)
     _check_not_heart_rate(plan, channel)
@@ -105,7 +114,7 @@ def _events(notes: list[Note], timeline: Timeline) -> list[Event]:
     """A note in one row marks a moment, and a note that several rows repeat lasts to the end of the last."""
     places = timeline.places(np.array([note[:2] for note in notes], np.int64).reshape(-1, 2))
     return [
-        Event(first / timeline.fs, (last > first) * (last + 1 - first) / timeline.fs, note.text)
+        Event(first / timeline.fs, (last + 1 - first) / timeline.fs if last > first else 0.0, note.text)
         for (first, last), note in zip(places.tolist(), notes, strict=True)
     ]
 

@@ -2,6 +2,7 @@
 
 import itertools
 import re
+from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import BinaryIO
@@ -25,7 +26,7 @@ _HEAD_BLOCKS = 16
 _MOST_DAMAGED = 0.05
 _SPACED_SHARE = 0.1  # where so many lines start a blank run, that is the file's spacing
 _SUSPECT_BLANK_RUN = 10  # in such a file
-_FOOTER_LINES = 8
+_FOOTER_LINES, _LEAST_REPEATS = 8, 5
 
 
 @dataclass(eq=False)
@@ -45,6 +46,7 @@ class Table:
     blank_line: int | None  # the first that may stand for a missing sample
     splitter: Splitter | None = None  # of a text file
     notes: list[Note] = field(default_factory=list)
+    first_line: int = 0
 
 
 @dataclass
@@ -103,10 +105,12 @@ class _Scan:
     damaged: _Tally = field(default_factory=_Tally)
     messages: _Tally = field(default_factory=_Tally)
     blank_line: int | None = None
+    repeated: set[bytes] = field(default_factory=set)  # the messages that stand for samples
 
     def add(self, grid: Grid, offset: int, last: bool) -> None:
         read = {index: read_column(grid, index, style) for index, style in self.layout.styles.items()}
         lines = _Lines.of(grid, self.layout, {index: kinds for index, (_, kinds) in read.items()})
+        self._take_repeats(grid, lines)
         inside = np.ones(len(grid.counts), bool)
         if last:  # a few lines after the last sound row are a footer, such as a total
             after = ~np.logical_or.accumulate(~(lines.blank | lines.message | lines.damaged)[::-1])[::-1]
@@ -128,6 +132,14 @@ class _Scan:
         for column in self.note_columns:
             column.add(grid, kept, len(self.lead_off))
         self.lead_off += lines.lead_off[kept].data
+
+    def _take_repeats(self, grid: Grid, lines: _Lines) -> None:
+        """Words that come line after line are what a sketch prints for each sample while a lead is off."""
+        for start, stop in runs(lines.message).tolist():
+            shapes = [shape_of(grid.line(number)) for number in range(start, stop)]
+            self.repeated.update(shape for shape, count in Counter(shapes).items() if count >= _LEAST_REPEATS)
+            lines.lead_off[start:stop] = [shape in self.repeated for shape in shapes]
+        lines.message[lines.lead_off] = False
 
     def column(self, index: int) -> Column:
         held = self.columns.get(index)
@@ -157,7 +169,9 @@ def read_table(file: BinaryIO, channel: str | None) -> Table | None:
     columns = [scan.column(index) for index in sorted(layout.styles)]
     lead_off = np.frombuffer(scan.lead_off, bool)
     notes = all_notes(scan.note_columns, warnings)
-    return Table(layout.preamble, columns, lead_off, warnings, scan.blank_line, layout.splitter, notes)
+    return Table(
+        layout.preamble, columns, lead_off, warnings, scan.blank_line, layout.splitter, notes, layout.first_line
+    )
 
 
 def _whole_lines(blocks: Iterator[bytes], warnings: list[str]) -> Iterator[tuple[bytes, bool]]:

@@ -132,9 +132,7 @@ def _settle_rate(
 ) -> float:
     if stated and measured and not plan.trust_rate and not fs and abs(measured / stated - 1) > limits.SAME_RATE:
         if abs(measured / stated - 1) > _TOO_UNEVEN:
-            raise InputError(
-                f"It states {stated:g} Hz, but its times give {measured:g} Hz. Give the rate with `fs`."
-            )
+            raise InputError(f"It states {stated:g} Hz, but its times give {measured:g} Hz. Give the rate with `fs`.")
         warnings.append(
             f"It states {stated:g} Hz, but its times give {measured:g} Hz, which is used; `fs` overrides it."
         )

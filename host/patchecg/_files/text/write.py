@@ -9,9 +9,9 @@ from urllib.parse import urlencode
 import numpy as np
 
 from patchecg._checks import Indices, Signal
-from patchecg._files.details import MARKED_KINDS, all_details, stored_offsets
+from patchecg._files.details import BEAT_MARKS, all_details, marks_of, stored_offsets
 from patchecg._files.names import OURS, distinct, one_line
-from patchecg._files.text.own import BEAT, EVENT_HEADINGS, OFFSET, TIME, check_of, defused
+from patchecg._files.text.own import BEAT, EVENT_HEADINGS, GROUP, OFFSET, TIME, check_of, defused
 from patchecg._recording import Channel, Recording, marked_runs
 from patchecg._runs import covers, merged
 from patchecg._samples import lazy_samples
@@ -55,14 +55,19 @@ def write_beat_table(recording: Recording, file: TextIO) -> None:
     ]
     kinds = sorted({span.kind for span in recording.spans})
     inside = {kind: mask for kind in kinds if (mask := covers(marked_runs(recording, kind), beats)).any()}
-    headings = ["kind"] * bool(len(recording.beat_kinds)) + ["spans"] * bool(inside)
-
-    def texts(row: int) -> str:
-        spans = "+".join(kind for kind, mask in inside.items() if mask[row])
-        return ",".join([*recording.beat_kinds[row : row + 1], *[spans] * bool(inside)])
-
-    file.write(",".join([*(column.heading for column in columns), *headings]) + "\n")
-    file.writelines(_lines(columns, texts if headings else None, ""))
+    texts: dict[str, Callable[[int], str]] = {}
+    if len(recording.beat_kinds):
+        texts["kind"] = lambda row: recording.beat_kinds[row]
+    if inside:
+        texts["spans"] = lambda row: "+".join(kind for kind, mask in inside.items() if mask[row])
+    if len(recording.beat_groups):
+        texts["group"] = lambda row: str(recording.beat_groups[row])
+    if len(recording.beat_unsure):
+        texts["unsure"] = lambda row: str(int(recording.beat_unsure[row]))
+    file.write(",".join([*(column.heading for column in columns), *texts]) + "\n")
+    file.writelines(
+        _lines(columns, (lambda row: ",".join(text(row) for text in texts.values())) if texts else None, "")
+    )
 
 
 def _signals(recording: Recording, names: list[str]) -> Iterator[_Column]:
@@ -80,10 +85,13 @@ def _beats(recording: Recording) -> Iterator[_Column]:
 
     beats = recording.beats
     yield column(BEAT, "%.0f", beats, np.ones(len(beats)), 0)
-    for kind in MARKED_KINDS if len(recording.beat_kinds) else ():
-        yield column(f"{kind} {BEAT}", "%.0f", beats, (recording.beat_kinds == kind).astype(float), 0)
+    for number, mark in enumerate(BEAT_MARKS, 1):
+        if len(recording.beat_kinds) and (mark != "unsure" or recording.beat_unsure.any()):
+            yield column(f"{mark} {BEAT}", "%.0f", beats, (marks_of(recording) == number).astype(float), 0)
     if len(recording.beat_offsets):
         yield column(OFFSET, "%.3f", beats, stored_offsets(recording), np.nan)
+    if len(recording.beat_groups):
+        yield column(GROUP, "%.0f", beats, recording.beat_groups.astype(float), np.nan)
 
 
 def _spans(recording: Recording, names: list[str]) -> Iterator[_Column]:

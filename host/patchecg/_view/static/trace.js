@@ -1,16 +1,12 @@
 // The latest frames, in rings of fixed size, and the pen that draws them over the paper.
 
+import { beatMark, blank, MM_PER_S, pen, rule, shade } from "./paper.js";
+
 const KEPT_S = 24;
 const CUSHION_S = 0.5; // frames come in bursts, so the pen stays this far behind the newest
-const HEIGHT_MM = 40, LEAD_IN_MM = 10, MM_PER_S = 25; // as on the paper that the server draws
+const HEIGHT_MM = 40, LEAD_IN_MM = 10;
 const BASELINE_MM = 25; // from the top
-const INK = "#15191e", BEAT_COLOUR = "#1560a8";
-const SHADES = {
-  lead_off: "rgba(196, 61, 61, .16)",
-  clipped: "rgba(138, 86, 172, .2)",
-  noisy: "rgba(217, 154, 23, .2)",
-  gap: "rgba(74, 81, 91, .14)",
-};
+const SHADES = { lead_off: "lead off", clipped: "clipped", noisy: "noisy", gap: "gap" };
 
 export class Trace {
   run = -1; // changes whenever the board's stream starts afresh
@@ -43,48 +39,29 @@ export class Trace {
     this.pen = Math.min(this.pen + (behindS > 3 ? behindS : speed * seconds) * this.fs, this.next);
   }
 
-  // Draw the ring that has the canvas's id. Distances are in the paper's millimetres.
+  // Draw the ring that has the canvas's id, after a pulse of 1 mV.
   draw(canvas, mmPerMv) {
-    const { width, height } = canvas.getBoundingClientRect();
-    const pixels = [width, height].map((length) => Math.round(length * devicePixelRatio));
-    if (canvas.width !== pixels[0] || canvas.height !== pixels[1]) [canvas.width, canvas.height] = pixels;
-    if (!this.size || !height) return;
-    const context = canvas.getContext("2d"), widthMm = (HEIGHT_MM * width) / height, stepMm = MM_PER_S / this.fs;
-    context.setTransform(canvas.height / HEIGHT_MM, 0, 0, canvas.height / HEIGHT_MM, 0, 0);
-    context.clearRect(0, 0, widthMm + 1, HEIGHT_MM);
-    const first = Math.max(this.oldest, Math.ceil(this.pen - (widthMm - LEAD_IN_MM) / stepMm));
+    const context = blank(canvas), mm = context.height / HEIGHT_MM, y = (mv) => mm * (BASELINE_MM - mv * mmPerMv);
+    if (!mm) return;
+    rule(context, mm);
+    pen(context, 0, 6, (k) => mm * [1, 2.5, 2.5, 7.5, 7.5, 9][k], (k) => y([0, 0, 1, 1, 0, 0][k]));
+    if (!this.size) return;
+    const step = (mm * MM_PER_S) / this.fs;
+    const first = Math.max(this.oldest, Math.ceil(this.pen - (context.width - mm * LEAD_IN_MM) / step));
     const shown = Array.from({ length: Math.max(Math.floor(this.pen) - first, 0) }, (_, k) => (first + k) % this.size);
-    const x = (k) => widthMm - (this.pen - first - k) * stepMm;
-    this.#drawFlags(context, shown, x, canvas.id === "clean");
-
-    const ring = this.rings[canvas.id], level = canvas.id === "raw" ? this.#level(shown) : 0;
-    Object.assign(context, { strokeStyle: INK, lineWidth: 0.3, lineJoin: "round" });
-    context.beginPath();
-    let down = false;
-    shown.forEach((at, k) => {
-      const y = BASELINE_MM - (ring[at] - level) * mmPerMv;
-      if (!Number.isNaN(y)) context[down ? "lineTo" : "moveTo"](x(k), y);
-      down = !Number.isNaN(y);
-    });
-    context.stroke();
-  }
-
-  #drawFlags(context, shown, x, withBeats) {
-    for (const [name, shade] of Object.entries(SHADES)) {
-      context.fillStyle = shade;
+    const x = (k) => context.width - (this.pen - first - k) * step;
+    for (const [name, kind] of Object.entries(SHADES)) {
       for (let k = 0, start = 0; k <= shown.length; k++) {
         if (k < shown.length && this.flags[shown[k]] & this.bits[name]) continue;
-        if (k > start) context.fillRect(x(start), 0, x(k) - x(start), HEIGHT_MM);
+        if (k > start) shade(context, kind, x(start), 0, x(k) - x(start), context.height);
         start = k + 1;
       }
     }
-    context.fillStyle = BEAT_COLOUR;
     shown.forEach((at, k) => {
-      if (!withBeats || !(this.flags[at] & this.bits.beat)) return;
-      context.beginPath();
-      context.arc(x(k), 2.5, 0.9, 0, 2 * Math.PI);
-      context.fill();
+      if (canvas.id === "clean" && this.flags[at] & this.bits.beat) beatMark(context, "usual", x(k), 2.5 * mm, 1.1 * mm);
     });
+    const ring = this.rings[canvas.id], level = canvas.id === "raw" ? this.#level(shown) : 0;
+    pen(context, 0, shown.length, x, (k) => y(ring[shown[k]] - level), undefined, 0.3 * mm);
   }
 
   // The raw trace may sit on hundreds of millivolts of electrode offset, so the paper follows its mean.

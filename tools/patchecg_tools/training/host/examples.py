@@ -36,11 +36,11 @@ def example(rng: Generator, material: Material) -> Heart:
     noise = _steady_noise(rng, material, size)
     if len(beats):
         noise *= min(_contrast(ecg, beats, noise) / _LEAST_CONTRAST, 1)
-    noise += _transients(rng, material, size)
+    noise += transients(rng, material, size)
     if rng.random() < 0.12:  # the signal's size changes, with or without the noise's
         gain = spread(rng, 1 / 8, 8) ** _stretch(rng, size, 2, 40)
         ecg, noise = ecg * gain, noise * (gain if rng.random() < 0.5 else gain.min())
-    ecg = _front_end(rng, ecg + noise)
+    ecg = front_end(rng, ecg + noise)
     if rng.random() < (0.07 if len(beats) else 0.15):  # a coarse converter
         step = spread(rng, 0.01, 0.12) if len(beats) else spread(rng, 0.5, 4) * ecg.std() + 1e-9
         ecg = np.round(ecg / step + rng.random()) * step
@@ -80,7 +80,7 @@ def _stretch(rng: Generator, size: int, least_s: float, most_s: float) -> Signal
     return np.clip((half - np.abs(np.arange(size) - rng.uniform(0, size))) / ramp + 0.5, 0, 1)
 
 
-def _recorded(rng: Generator, material: Material, kind: str, size: int) -> Signal:
+def recorded_noise(rng: Generator, material: Material, kind: str, size: int) -> Signal:
     """Return recorded noise, from some direction and at another speed, with a deviation of 1 within each second."""
     source, at = material.noises[kind], np.arange(size) * spread(rng, 0.65, 1.6)
     length = int(at[-1]) + 2
@@ -113,7 +113,7 @@ def _steady_noise(rng: Generator, material: Material, size: int) -> Signal:
     total = spread(rng, 0.0005, 0.03) * rng.standard_normal(size)
     for kind, chance, least, most in (("em", 0.45, 0.05, 0.42), ("ma", 0.25, 0.03, 0.35), ("bw", 0.25, 0.03, 0.6)):
         if rng.random() < chance:
-            total += spread(rng, least, most) * _recorded(rng, material, kind, size)
+            total += spread(rng, least, most) * recorded_noise(rng, material, kind, size)
     if rng.random() < 0.25:
         low_hz = spread(rng, 0.5, 30)
         total += spread(rng, 0.03, 0.22) * _coloured(rng, size, low_hz, low_hz * spread(rng, 1.5, 30))
@@ -125,12 +125,14 @@ def _steady_noise(rng: Generator, material: Material, size: int) -> Signal:
     return total
 
 
-def _transients(rng: Generator, material: Material, size: int) -> Signal:
+def transients(rng: Generator, material: Material, size: int) -> Signal:
     total, count = np.zeros(size), 1 + rng.poisson(size / FS / 10)
     if rng.random() < 0.3:  # bursts of noise
         for _ in range(min(count, 3)):
             kind, low_hz = rng.choice(["em", "em", "ma", ""]), spread(rng, 0.5, 25)
-            burst = _recorded(rng, material, kind, size) if kind else 0.7 * _coloured(rng, size, low_hz, 4 * low_hz)
+            burst = (
+                recorded_noise(rng, material, kind, size) if kind else 0.7 * _coloured(rng, size, low_hz, 4 * low_hz)
+            )
             total += spread(rng, 0.1, 0.9) * burst * _stretch(rng, size, 0.3, 10)
     if rng.random() < 0.12:  # an electrode pops: a step that decays
         pops = bumps(size, rng.uniform(0, size, count), width := spread(rng, 0.5, 8), rng.standard_normal(count))
@@ -149,7 +151,7 @@ def _no_heart(rng: Generator, material: Material, size: int) -> Signal:
     if choice < 0.26:
         return spread(rng, 0.3, 3) * _thumps(rng, size, 13)
     if choice < 0.7:
-        return spread(rng, 0.1, 1) * _recorded(rng, material, "em", size)
+        return spread(rng, 0.1, 1) * recorded_noise(rng, material, "em", size)
     if choice < 0.75:
         return spread(rng, 0.05, 0.3) * atria(rng, size, least_width=4.5) + 0.005 * rng.standard_normal(size)
     if choice < 0.82:
@@ -159,7 +161,7 @@ def _no_heart(rng: Generator, material: Material, size: int) -> Signal:
     return spread(rng, 0.1, 2) * _coloured(rng, size, low_hz, low_hz * (spread(rng, 1.5, 30) if choice < 0.92 else 1.5))
 
 
-def _front_end(rng: Generator, ecg: Signal) -> Signal:
+def front_end(rng: Generator, ecg: Signal) -> Signal:
     """Pass the signal through a narrow analogue band or a rail, as cheap recorders do."""
     for low_hz, high_hz, is_high_pass in ((0.5, 8, True), (14, 40, False)):
         if rng.random() < 0.13:

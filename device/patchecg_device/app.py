@@ -18,6 +18,7 @@ if TYPE_CHECKING:
     from typing import Any
 
 _TURN_MS = const(248)  # at 250 Hz, nearly a whole BLOCK, so the cost of each call is spread thinly
+_QUICK_MS = const(62)  # between readings, for an app that wants provisional beats
 _UPDATE_MS = const(900)  # which comes to every fourth turn
 _BLINK_MS = const(40)
 _MOST_STEPS = const(64)  # in a turn, so that Ctrl-C and the watchdog are served even while a long gap is filled
@@ -36,6 +37,7 @@ class App(Device):
         self._input.register(sys.stdin, select.POLLIN)
         self._lasting = NO_SIGNAL  # flags that the newest frame had at every turn since the last update
         self._asked_s = 0
+        self._interrupted = False
         self.start()
 
     def start(self) -> None:
@@ -48,22 +50,26 @@ class App(Device):
             self.release()
             raise
         forget("startup", "settings", "flags", "blocks.format", "drivers.check", "drivers.wiring", "drivers.card")
+        if self.source and self.source.settings["app"]:
+            from patchecg_device.hooks import Hooks
+
+            self.hooks = Hooks(self, self.source.sampler, self.source.settings["fs"], self._keep_going)
         self._update_ms = self._read_ms = ticks_ms()
         self._sampled_s = self.clock.seconds
 
     def turn(self) -> None:
         """Deal with the frames that have come, then sleep or serve the host until the next turn is due."""
-        now_ms = self._read_ms = ticks_ms()
-        self._sample()
-        if self.button:
-            self.clock.tick(self._read_ms)
-            self.button.update()
-        if ticks_diff(now_ms, self._update_ms) >= 0:
-            self._update_ms = ticks_add(now_ms, _UPDATE_MS)
-            self._update()
+        now_ms = self._work()
+        if self.hooks:
+            self._call_app()
         if self.led.show():
             self._serve(ticks_add(ticks_ms(), _BLINK_MS))
             self.led.light(0)
+        if self.hooks and self.hooks.is_quick:
+            for after_ms in range(_QUICK_MS, _TURN_MS, _QUICK_MS):
+                self._serve(ticks_add(now_ms, after_ms))
+                self._work()
+                self._call_app()
         self._serve(ticks_add(now_ms, _TURN_MS))
 
     def close(self) -> None:
@@ -80,6 +86,32 @@ class App(Device):
         self.end_stream("interrupted")
         if self.usb:
             self.usb.flush()
+
+    def _work(self) -> int:
+        """Return the ticks at which the front end was read."""
+        now_ms = self._read_ms = ticks_ms()
+        self._sample()
+        if self.button:
+            self.clock.tick(self._read_ms)
+            self.button.update()
+        if ticks_diff(now_ms, self._update_ms) >= 0:
+            self._update_ms = ticks_add(now_ms, _UPDATE_MS)
+            self._update()
+        return now_ms
+
+    def _call_app(self) -> None:
+        if self.hooks:
+            self.hooks.call()
+        if self._interrupted:
+            raise KeyboardInterrupt
+
+    def _keep_going(self) -> None:
+        """A timer calls this while a maker's code is held up. Only a second Ctrl-C can then break into that code."""
+        try:
+            self._serve(self._work())
+        except KeyboardInterrupt:
+            self._interrupted = True
+            micropython.kbd_intr(_CTRL_C)
 
     def _sample(self) -> None:
         if not self.source:

@@ -3,8 +3,9 @@
 import sys
 
 from patchecg_device.dsp.pipeline import BLOCK, Pipeline
+from patchecg_device.dsp.quick import QuickDetector
 from patchecg_device.dsp.tables import words
-from patchecg_device.flags import BEAT, GAP, NOISY
+from patchecg_device.flags import BEAT, DIFFERENT, GAP, NOISY
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -30,6 +31,10 @@ class Cleaner:
         How many samples the output lags the input by: just under 2.5 s.
     flags
         A byte of ``patchecg_device.flags`` for each sample that the last call returned.
+    different
+        Those of the last call's beats whose shape is not the wearer's usual one.
+    quick_beats
+        Provisional beats among the samples that the last call was given, as indices. They do not wait for ``delay``.
 
     Raises
     ------
@@ -49,9 +54,10 @@ class Cleaner:
             raise ValueError("mains_hz must be 50, 60, 'auto' or None, not %r." % mains_hz)
         self._pipeline = Pipeline(fs, ("ecg",), step_nv, mains_hz or 0)
         self._frames, self._gaps = words(BLOCK), bytearray(BLOCK)
-        self._index = 0  # of the next sample out
+        self._quick = QuickDetector(fs, 1, step_nv)
+        self._index = self._fed = 0  # of the next sample out, and in
         self.delay = self._pipeline.delay
-        self.flags = bytearray()
+        self._begin()
 
     def feed(self, counts: "Sequence[int | None]") -> tuple:
         """Take any number of samples, and return those that are ready.
@@ -83,6 +89,8 @@ class Cleaner:
                 frames[size] = count or 0
                 gaps[size] = GAP if count is None else 0
                 size += 1
+            self.quick_beats += [self._fed + at for at in self._quick.places[: self._quick.find(frames, gaps, size)]]
+            self._fed += size
             self._collect(self._pipeline.process(frames, gaps, size), *result)
         return result
 
@@ -95,6 +103,8 @@ class Cleaner:
 
     def _begin(self) -> tuple:
         self.flags = bytearray()
+        self.different: list = []
+        self.quick_beats: list = []
         return [], []
 
     def _collect(self, size: int, microvolts: list, beats: list) -> None:
@@ -102,6 +112,7 @@ class Cleaner:
         self.flags.extend(flags)
         microvolts += [None if flags[i] & GAP else (clean[i] * step_nv + 500) // 1000 for i in range(size)]
         beats += [self._index + i for i in range(size) if flags[i] & (BEAT | NOISY) == BEAT]
+        self.different += [self._index + i for i in range(size) if flags[i] & (DIFFERENT | NOISY) == DIFFERENT]
         self._index += size
 
 

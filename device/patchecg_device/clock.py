@@ -3,7 +3,7 @@
 from time import ticks_diff, ticks_ms  # type: ignore[attr-defined]
 
 
-class Clock:
+class Uptime:
     """Stands still between ticks, so that it tells when the front end was last read."""
 
     def __init__(self) -> None:

@@ -4,7 +4,7 @@ from micropython import const
 
 from patchecg_device import drivers
 from patchecg_device.blocks.format import BUTTON_NOTE
-from patchecg_device.clock import Clock
+from patchecg_device.clock import Uptime
 from patchecg_device.led import Led
 from patchecg_device.power import Power
 from patchecg_device.storage.files import RecordingFiles
@@ -15,9 +15,10 @@ if TYPE_CHECKING:
     from patchecg_device.drivers.button import Button
     from patchecg_device.drivers.front_end import FrontEnd
     from patchecg_device.drivers.rtc import Ds3231
+    from patchecg_device.hooks import Hooks
     from patchecg_device.link.usb import Usb
     from patchecg_device.storage.recorder import Recorder
-    from patchecg_device.track import Source, Track
+    from patchecg_device.track import Sampling, Track
 
 _LIT_TURNS = const(4)  # for which the LED confirms a press
 
@@ -27,7 +28,7 @@ class Device:
 
     def __init__(self) -> None:
         self.chip = drivers.chip()
-        self.clock = Clock()
+        self.clock = Uptime()
         self.files = RecordingFiles()
         self.power = Power(self.chip)
         self.led = Led()
@@ -36,31 +37,41 @@ class Device:
         self.silent = False  # the front end has stopped giving samples
         self.settings: dict | None = None
         self.front_end: FrontEnd | None = None
-        self.source: Source | None = None
+        self.source: Sampling | None = None
         self.recorder: Recorder | None = None
         self.live: Track | None = None
         self.usb: Usb | None = None
         self.button: Button | None = None
         self.battery: Battery | None = None
         self.rtc: Ds3231 | None = None
+        self.hooks: Hooks | None = None
+        self.app_fault: str | None = None  # of a maker's own code; the recording goes on
 
     def press(self, ago_ms: int) -> None:
-        """Mark a press of the button in the stored recording and in the live one."""
+        """Mark a press of the button."""
         if not self.source:
             return
-        recorder, live, frames_ago = self.recorder, self.live, ago_ms * self.source.settings["fs"] // 1000
+        frames_ago = ago_ms * self.source.settings["fs"] // 1000
+        self.note(BUTTON_NOTE, frames_ago)
+        if self.live or (self.recorder and self.recorder.name):
+            self.led.held_turns = _LIT_TURNS
+        if self.hooks:
+            self.hooks.press(frames_ago)
+
+    def note(self, text: str, frames_ago: int) -> None:
+        """Add an event to the stored recording and to the live one."""
+        recorder, live = self.recorder, self.live
         if recorder and recorder.track:
             track = recorder.track
             track.resume()
             frame = track.sampled() - frames_ago
-            track.write_note(BUTTON_NOTE, frame)
-            if recorder.budget:
-                track.encoder.keep_strip(BUTTON_NOTE, frame, frame)
-            recorder.save()
+            track.write_note(text, frame)
+            if text == BUTTON_NOTE:
+                if recorder.budget:
+                    track.encoder.keep_strip(text, frame, frame)
+                recorder.save()
         if live:
-            live.write_note(BUTTON_NOTE, live.sampled() - frames_ago)
-        if live or (recorder and recorder.name):
-            self.led.held_turns = _LIT_TURNS
+            live.write_note(text, live.sampled() - frames_ago)
 
     def stop_or_start(self) -> None:
         recorder = self.recorder
@@ -75,12 +86,12 @@ class Device:
             self.live = None
 
     def release(self) -> None:
-        """Stop the watchdog, the front end and the button, and close the files."""
+        """Stop the watchdog, the front end, the button and the app, and close the files."""
         self.power.release()
-        for part in (self.front_end, self.button):
+        for part in (self.front_end, self.button, self.hooks):
             if part:
                 part.close()
-        self.front_end = self.button = None
+        self.front_end = self.button = self.hooks = None
         if self.recorder:
             self.recorder.close("interrupted")
         self.files.close()

@@ -8,18 +8,18 @@ from micropython import const
 from patchecg_device.blocks.encoder import Encoder
 from patchecg_device.blocks.format import CLEAN, RAW
 from patchecg_device.dsp.pipeline import BLOCK, Pipeline
+from patchecg_device.front_ends import describe
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from collections.abc import Callable
 
 _SECONDS = const(6)
-_STEP_NV = {"ad8232": 5000, "ads1292r": 48}
 
 
 def known_answer(settings: dict, keep_alive: "Callable") -> int:
     """Return the CRC-32 of the blocks that a new signal path with these settings makes of the signal."""
-    fs, roles, step_nv = settings["fs"], tuple(settings["roles"]), _STEP_NV[settings["frontend"]]
+    fs, roles, step_nv = settings["fs"], tuple(settings["roles"]), describe(settings["frontend"]).STEP_NV
     mains_hz = 0 if settings["mains"] == "off" else settings["mains"]
     pipeline = Pipeline(fs, roles, step_nv, mains_hz, settings["methods"] == "published")
     crc = 0

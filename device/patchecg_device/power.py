@@ -1,5 +1,7 @@
 """The processor's clock, and a watchdog that can be called off so that the board does not restart under mpremote."""
 
+import sys
+
 import machine
 from micropython import const
 
@@ -10,6 +12,7 @@ if TYPE_CHECKING:
 _TIMEOUT_MS = const(8000)  # an RP2040 allows 8388
 _PARKED_MS = const(86_400_000)
 _SLOW_HZ = const(54_000_000)  # a Pico's USB needs 10 % more than its own 48 MHz; the ADC has another clock
+_RADIO_HZ = const(96_000_000)  # any slower, and a Pico W's radio chip, which holds the LED, may stop answering
 _ESP32_HZ = const(240_000_000)  # it samples in callbacks, which come late on a slow clock
 
 
@@ -21,12 +24,13 @@ class Power:
         if not self._control:
             machine.freq(_ESP32_HZ)
         self._full_hz = machine.freq()
+        self._slow_hz = _RADIO_HZ if " W " in sys.implementation._machine else _SLOW_HZ
 
     def set_slow(self, on: bool) -> None:
         """Slow a Pico down to save its battery, or bring it back to full speed."""
         if on != self._slow and self._control:
             self._slow = on
-            machine.freq(_SLOW_HZ if on else self._full_hz)
+            machine.freq(self._slow_hz if on else self._full_hz)
 
     def start(self) -> None:
         """Start the watchdog."""

@@ -13,17 +13,17 @@ if TYPE_CHECKING:
 
 
 class Sampler:
-    """``flags`` are those of the frames last read; ``passed`` frames then left the pipeline, and ``held`` are in it."""
+    """``frames`` and ``flags`` are the last read; ``passed`` frames then left the pipeline, and ``held`` are in it."""
 
     def __init__(self, front_end: "FrontEnd", pipeline: "Pipeline", channels: int) -> None:
         self.front_end = front_end
         self.pipeline = pipeline
         self.gapless = hasattr(front_end, "gapless")
         self.encoders: list = []
-        self.flags = bytearray(BLOCK)
+        self.frames, self.flags = array("i", bytes(4 * BLOCK * channels)), bytearray(BLOCK)
         self.passed = self.held = 0
         # Looking a name up costs as much as a few samples do, so one look-up fetches all that a step needs.
-        self._parts = front_end.read, array("i", bytes(4 * BLOCK * channels)), self.flags, pipeline.process
+        self._parts = front_end.read, self.frames, self.flags, pipeline.process
         self._outputs = self.encoders, pipeline.raw, pipeline.clean, pipeline.flags
 
     def step(self) -> int:

@@ -12,7 +12,6 @@ LEAST_FS, MOST_FS = 125, 500
 # The first of each is the default.
 _CHOICES: dict = {
     "version": (1,),
-    "frontend": ("ad8232", "ads1292r"),
     "mains": ("auto", 50, 60, "off"),
     "methods": ("default", "published"),
     "store": ("both", "clean", "raw", "events", "off"),
@@ -28,6 +27,7 @@ def validate(given: dict, chip: str = "rp2040") -> dict:
     if not isinstance(given, dict):
         raise ValueError('The settings must be a JSON object, such as {"fs": 250}.')
     settings: dict = {"fs": 250, "roles": ["ecg"], "gain": None, "step_nv": None, "low_battery_mv": None, "pins": {}}
+    settings.update(frontend="ad8232", wear_hours=48, app=None)
     for key, choices in _CHOICES.items():
         settings[key] = value = given.get(key, choices[0])
         if not any(type(value) is type(choice) and value == choice for choice in choices):
@@ -41,6 +41,11 @@ def validate(given: dict, chip: str = "rp2040") -> dict:
         raise ValueError("fs must be a whole number from %d to %d, not %r." % (LEAST_FS, MOST_FS, fs))
     if not valid_roles(roles):
         raise ValueError("roles must list one to three of %s, with ecg first." % ", ".join(ROLES))
+    hours = settings["wear_hours"]
+    if type(hours) is not int or not 1 <= hours <= 336:
+        raise ValueError("wear_hours must be a whole number from 1 to 336, not %r." % hours)
+    if settings["app"] is not None and not isinstance(settings["app"], str):
+        raise ValueError("app must be the name of the app's file, or null.")
     check(settings, chip)
     return settings
 

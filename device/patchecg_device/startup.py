@@ -10,10 +10,11 @@ from micropython import const
 from patchecg_device import drivers, settings
 from patchecg_device.drivers.wiring import pins_for
 from patchecg_device.dsp.pipeline import Pipeline
+from patchecg_device.front_ends import describe
 from patchecg_device.sampler import Sampler
 from patchecg_device.storage.files import CARD
 from patchecg_device.storage.recorder import Recorder
-from patchecg_device.track import Source
+from patchecg_device.track import Sampling
 
 TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
@@ -105,6 +106,7 @@ def _start_sampling(device: "Device", settings: dict, pins: dict) -> None:
     mains_hz = 0 if settings["mains"] == "off" else settings["mains"]
     roles = tuple(settings["roles"])
     pipeline = Pipeline(settings["fs"], roles, front_end.step_nv, mains_hz, settings["methods"] == "published")
-    device.source = Source(settings, Sampler(front_end, pipeline, len(roles)), device.clock)
+    own_clock = describe(settings["frontend"]).OWN_CLOCK
+    device.source = Sampling(settings, Sampler(front_end, pipeline, len(roles)), device.clock, own_clock)
     if settings["store"] != "off":
         device.recorder = Recorder(device.source, device.files, device.chip)

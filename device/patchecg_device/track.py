@@ -17,7 +17,7 @@ if TYPE_CHECKING:
     from collections.abc import Callable
     from typing import Any
 
-    from patchecg_device.clock import Clock
+    from patchecg_device.clock import Uptime
     from patchecg_device.sampler import Sampler
 
 # The header is repeated after 30 s, then ever less often, in case one is damaged.
@@ -30,11 +30,12 @@ def new_tag() -> bytes:
     return crc32(os.urandom(TAG_BYTES), ticks_us()).to_bytes(TAG_BYTES, "little")
 
 
-class Source:
+class Sampling:
     """What every track is made from."""
 
-    def __init__(self, settings: dict, sampler: "Sampler", clock: "Clock") -> None:
+    def __init__(self, settings: dict, sampler: "Sampler", clock: "Uptime", own_clock: bool) -> None:
         self.settings = settings
+        self.own_clock = own_clock  # whether the front end samples by an oscillator of its own
         self.sampler = sampler
         self.clock = clock
         self.power_up = hexlify(new_tag()).decode()
@@ -53,7 +54,7 @@ class Track:
     ``encoder`` is an Encoder or has its methods. While the track is paused, ``skipped`` counts the frames that pass.
     """
 
-    def __init__(self, source: Source, emit: "Callable", tag: bytes, streams: int, encoder: "Any") -> None:
+    def __init__(self, source: Sampling, emit: "Callable", tag: bytes, streams: int, encoder: "Any") -> None:
         sampler, clock = source.sampler, source.clock
         self.encoder = encoder
         self.start_ms: int | None = None
@@ -101,9 +102,11 @@ class Track:
             "position": self.encoder.position(),
             "timing": [self.sampled(), clock.uptime_ms() - self._born_ms],
             "end": end,
+            "own_clock": source.own_clock,
         }
         if hasattr(self.encoder, "strips_refused"):
             header["strips_refused"] = self.encoder.strips_refused
+            header["shapes"] = source.settings["methods"] == "default"
         self._write(HEADER, header)
 
     def write_note(self, text: str, first: int, frames: int = 0) -> None:

@@ -1,6 +1,7 @@
 """Compiles the firmware with mpy-cross."""
 
 import functools
+import os
 import subprocess
 import tempfile
 from collections.abc import Mapping
@@ -8,6 +9,7 @@ from pathlib import Path
 
 import patchecg_device
 from patchecg._errors import BoardError, InputError
+from patchecg_device import front_ends
 
 MPY_VERSION = (6, 3)  # that of MicroPython 1.23 and later
 # mpy-cross's name for each architecture number that a supported board reports.
@@ -17,7 +19,19 @@ ARCHITECTURES = {4: "armv6m", 5: "armv7m", 6: "armv7em", 7: "armv7emsp", 10: "xt
 def sources() -> dict[str, str]:
     """Return the text of each module, by its path inside the package."""
     root = Path(patchecg_device.__file__).parent
-    return {path.relative_to(root).as_posix(): path.read_text("utf-8") for path in sorted(root.rglob("*.py"))}
+    paths = {path.relative_to(root).as_posix(): path for path in root.rglob("*.py")}
+    paths |= {f"front_ends/{path.name}": path for folder in front_ends.__path__ for path in Path(folder).glob("*.py")}
+    return {name: paths[name].read_text("utf-8") for name in sorted(paths)}
+
+
+def read_app(path: str | os.PathLike[str]) -> str:
+    """Return the text of a maker's file, or raise InputError if it cannot be read or compiled."""
+    try:
+        source = Path(path).read_text("utf-8-sig")
+        compile_module(source, Path(path).name, "armv6m")
+    except (OSError, UnicodeError, BoardError) as error:
+        raise InputError(f"Cannot use {path} as an app. {error}") from None
+    return source
 
 
 def compile_firmware(architecture: str = "armv6m", scripts: Mapping[str, str] | None = None) -> dict[str, bytes]:

@@ -243,7 +243,7 @@ def test_an_impossible_header_is_refused(bad):
 def test_no_samples_and_a_newer_format_are_refused():
     with pytest.raises(InputError, match="no samples"):
         read(BANNER, header())
-    newer = MAGIC + b"\x03" + BLOCKS[0][3:-4]
+    newer = MAGIC + b"\x04" + BLOCKS[0][3:-4]
     with pytest.raises(InputError, match="Upgrade"):
         read(newer, zlib.crc32(newer).to_bytes(4, "little"))
 

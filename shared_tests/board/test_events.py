@@ -94,7 +94,7 @@ def test_a_loose_lead_or_noise_is_no_pause(interval_ms, flag, expected):
 @pytest.mark.parametrize("room_kib", [650, 1200])
 def test_no_flood_of_causes_can_take_the_room_of_two_days_of_beats_or_of_a_later_press(room_kib):
     module, clock, used = FIRMWARE.load("patchecg_device.storage.budget"), SimpleNamespace(seconds=0), Counter()
-    budget = module.Budget(clock, lambda: 1024 * room_kib - used.total())
+    budget = module.Budget(clock, lambda: 1024 * room_kib - used.total(), 48)
     for clock.seconds in range(0, 48 * 3600, 60):
         used["beats"] += 120
         for cause in [*module._SHARES, *(["Button press"] if clock.seconds % 36_000 == 0 else [])]:
@@ -116,8 +116,9 @@ def test_an_hour_of_noise_takes_little_room_and_the_strips_left_out_are_told():
     done = replay(patient.ecg, 3600, "events")
     assert len(done.files[0]) < 150 * 1024
     stored = read_blocks(done.files[0])
-    assert "it left out" in stored.steps[0]
-    assert clean(stored).steps[0] == stored.steps[0]
+    assert "the board left out" in stored.notices[0]
+    assert stored.notices[0] in clean(stored).steps
+    assert any(event.text == "No strip: pause" for event in stored.events)
 
 
 @needs_unix

@@ -39,7 +39,7 @@ def test_the_one_board_is_found(attach, ids, port):
 
 @pytest.mark.parametrize(
     ("ids", "words"),
-    [([MODEM], "No board.*cable"), ([PICO, PICO], "Several.*tty0, tty1.*--port"), ([(0x2E8A, 10)], "run MicroPython")],
+    [([MODEM], "No board.*cable"), ([PICO, PICO], "Several.*tty0, tty1.*`port`"), ([(0x2E8A, 10)], "run MicroPython")],
 )
 def test_none_or_several(attach, ids, words):
     attach(*ids)
@@ -108,7 +108,7 @@ def test_opening_and_closing_never_set_rts_without_dtr_which_resets_an_esp32(att
 
 def test_names_that_are_not_ports(tmp_path):
     (tmp_path / "ecg.edf").touch()
-    for name, words in [(tmp_path / "tty", "no port"), (tmp_path / "ecg.edf", "--port sim:"), ("no://x", "URL")]:
+    for name, words in [(tmp_path / "tty", "no port"), (tmp_path / "ecg.edf", "`port` to sim:"), ("no://x", "URL")]:
         with pytest.raises(BoardError, match=words):
             ports.open_serial(str(name))
 

@@ -98,7 +98,7 @@ def test_if_the_output_cannot_be_written_the_blocks_are_kept(source, monkeypatch
         ("--port sim:in.edf -o in.edf --force", "never replaced"),
         ("--port sim:in.edf -o no/out.edf", "does not exist"),
         ("--port sim:in.edf -o out.mp3", "extension"),
-        ("--port sim:in.edf -o out.csv --beats out.csv", "same file"),
+        ("--port sim:in.edf -o out.csv --beats out.csv", "own file"),
         ("--port sim:in.edf -o out.edf --channel V9", "ECG"),
         ("--port tty9 -o out.edf --fs 500", "patchecg flash"),
         ("--port ./tty9 -o out.edf", "no port"),

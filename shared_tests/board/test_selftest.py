@@ -168,7 +168,7 @@ def test_on_a_pico_2_a_pin_with_no_wire_is_found_and_is_not_left_high(bench):
     virtual = bench(model="pico2")
     cut("lead_off")(virtual)
     assert "Nothing drives GPIO 14 or 15" in run(virtual)[1]["lead-off pins"]
-    assert [virtual._runner.hardware._wires.levels[pin] for pin in (14, 15)] == [0, 0]
+    assert [virtual._runner.hardware.wires.levels[pin] for pin in (14, 15)] == [0, 0]
 
 
 def test_a_write_that_outlasts_the_ring_fails_the_storage(bench):
@@ -189,7 +189,7 @@ def test_a_processor_that_is_too_slow_fails_the_load(bench, monkeypatch):
     monkeypatch.setitem(_loader._CASTS, "ptr32", lambda buffer: virtual._runner.clock.advance(SLOW_US) or buffer)
     _, failures = run(virtual)
     assert list(failures) == ["load"]
-    assert re.search(r"busy [4-9]\d\.\d%.*--fs", failures["load"])
+    assert re.search(r"busy [4-9]\d\.\d%.*sampling rate", failures["load"])
 
 
 def test_memory_with_a_stuck_bit_fails_the_kernels(bench):

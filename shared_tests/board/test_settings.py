@@ -28,7 +28,7 @@ def test_the_defaults():
     assert validate({}) == {
         **{"version": 1, "frontend": "ad8232", "fs": 250, "mains": "auto", "roles": ["ecg"], "methods": "default"},
         **{"store": "both", "storage": "flash", "watchdog": True, "gain": None, "step_nv": None, "pins": {}},
-        **{"button": False, "rtc": "off", "low_battery_mv": None},
+        **{"button": False, "rtc": "off", "low_battery_mv": None, "wear_hours": 48, "app": None},
     }
 
 
@@ -79,4 +79,4 @@ def test_stored_settings_that_name_an_esp32s_own_pins_lock_nobody_out(virtual_bo
     with link_to(board) as link:
         status = link.status()
     assert re.search(fault, status["fault"]) if fault else status["recorder"]["name"]
-    assert not {1, 6, 7} & set(board._runner.hardware._wires.levels)
+    assert not {1, 6, 7} & set(board._runner.hardware.wires.levels)

@@ -1,5 +1,6 @@
 """The LED, the watchdog, and a firmware that crashes."""
 
+import itertools
 import json
 
 import numpy as np
@@ -12,11 +13,10 @@ from patchecg_device.drivers.wiring import pins_for
 
 def flashes(board, seconds):
     """Return how long the LED was lit each time, in the next ``seconds``."""
-    changes = board._runner.hardware.led
-    changes.clear()
+    began_s = board.seconds
     board.advance(seconds)
-    times = np.array([time_us for time_us, _ in changes]) / 1e6
-    return np.diff(times)[[level == 1 for _, level in changes][:-1]] if len(changes) else np.empty(0)
+    changes = [change for change in board.led if change[0] > began_s]
+    return np.array([off_s - on_s for (on_s, lit), (off_s, _) in itertools.pairwise(changes) if lit])
 
 
 def test_the_led_blinks_at_each_beat_and_flashes_slowly_for_a_loose_lead(virtual_board):
@@ -33,8 +33,8 @@ def test_the_led_blinks_at_each_beat_and_flashes_slowly_for_a_loose_lead(virtual
 def test_the_led_is_steady_when_storage_is_full(virtual_board):
     board = virtual_board(PATIENT, flash_kib=48)
     board.advance(6)
-    assert [level for _, level in board._runner.hardware.led][-2:] in ([1], [0, 1])
-    assert board._runner.hardware.led[-1][0] < 1e6
+    assert [level for _, level in board.led][-2:] in ([1], [0, 1])
+    assert board.led[-1][0] < 1
 
 
 def test_the_led_flashes_fast_for_a_fault(virtual_board):

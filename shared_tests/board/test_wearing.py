@@ -57,10 +57,11 @@ def test_a_long_press_closes_the_recording_and_another_begins_the_next(virtual_b
     assert b'"end":"button"' in closed
     assert read_blocks(closed).seconds > 6
     assert read_blocks(closed).events == ()
-    changes = board._runner.hardware.led
-    changes.clear()
     board.advance(4)
-    assert sorted(set(np.round(np.diff([time_us for time_us, _ in changes]) / 248_000))) == [1, 5]  # double blinks
+    assert sorted(set(np.round(np.diff([at_s for at_s, _ in board.led if at_s > 11]) / 0.248))) == [
+        1,
+        5,
+    ]  # double blinks
     assert status(board)["recorder"]["idle"] == "button"
     assert len(stored_files(board)) == 1
     board.press(3)

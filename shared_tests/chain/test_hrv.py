@@ -13,7 +13,6 @@ import wfdb
 
 import patchecg
 from patchecg import Channel, InputError, OutputError, Recording, Span, hrv
-from patchecg._files.rr_list import looks_like_rr_list
 from patchecg_sim import Patient
 from patchecg_tools.cli import main
 
@@ -289,7 +288,8 @@ def test_a_damaged_line_is_named(tmp_path):
 )
 def test_an_ecg_in_counts_is_not_taken_for_intervals(tmp_path, options):
     np.savetxt(tmp_path / "ecg.txt", 512 + 200 * Patient(seconds=20, **options).ecg, "%.0f")
-    assert not looks_like_rr_list(tmp_path / "ecg.txt")
+    with pytest.raises(InputError, match="states no sampling rate"):
+        hrv(tmp_path / "ecg.txt")
 
 
 def test_an_array_of_an_ecg_in_counts_gets_a_warning():
@@ -301,7 +301,7 @@ def test_real_intervals_are_not_taken_for_an_ecg(data, tmp_path):
     for name in ("106", "115", "203", "209"):
         labels = wfdb.rdann(str(data / "mitdb" / name), "atr")
         np.savetxt(tmp_path / "rr.txt", np.diff(labels.sample[np.isin(labels.symbol, list("NAV"))]) / 0.36, "%.0f")
-        assert looks_like_rr_list(tmp_path / "rr.txt")
+        assert "a list of RR intervals" in hrv(tmp_path / "rr.txt").notes[-1]
 
 
 @pytest.fixture

@@ -12,10 +12,11 @@ import pytest
 
 import patchecg
 from patchecg import Channel, Event, InputError, OutputError, Recording, Span, _samples, clean
-from patchecg._chain import clean as chain
 from patchecg._chain import pieces
-from patchecg._chain.clean import Stage, clean_traced
+from patchecg._chain.clean import clean_traced
+from patchecg._chain.join import Joiner
 from patchecg._chain.options import OPTIONAL_STEPS, check_options
+from patchecg._chain.piece import CleanedPiece
 from patchecg._runs import merged, runs, without
 from patchecg_sim import Patient
 
@@ -71,12 +72,13 @@ def test_pieces_leave_no_seams(request):
         np.testing.assert_allclose(first.before, second.before, atol=0.05)
 
 
-def test_pieces_that_disagree_are_faded_into_each_other(short_pieces, monkeypatch):
-    levels = iter(range(3))
-    shift = Stage("shift", lambda work: work.update("ECG", work.main.samples + next(levels)), None, 1)
-    monkeypatch.setattr(chain, "_CHAIN", (shift,))
-    ecg = Patient(seconds=180, fs=100).ecg
-    added = clean(Recording([Channel("ECG", ecg, 100)])).ecg - ecg
+def test_pieces_that_disagree_are_faded_into_each_other(short_pieces):
+    source = Recording([Channel("ECG", np.zeros(18_000), 100)])
+    joiner = Joiner(source, None)
+    for level, place in enumerate(pieces.places(source)):
+        part = source.between(place.offset_s, min(place.stop_s + pieces.MARGIN_S, 180))
+        joiner.add(CleanedPiece(Recording([Channel("ECG", part.ecg + level, 100)]), place, {}, np.empty(0), []))
+    added = joiner.recording().ecg
     np.testing.assert_allclose(
         added, np.interp(np.arange(18_000) + 0.5, [5950, 6050, 11950, 12050], [0, 1, 1, 2]), atol=1e-9
     )

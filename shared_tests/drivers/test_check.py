@@ -17,7 +17,7 @@ def test_the_default_pins_do_not_clash(chip, change):
     ("change", "complaint"),
     [
         ({"frontend": "ads1292r", "fs": 360}, "125, 250 or 500"),
-        ({"frontend": "ads1292r", "roles": ["ecg", "eeg", "eog"]}, "two channels"),
+        ({"frontend": "ads1292r", "roles": ["ecg", "eeg", "eog"]}, "at most 2 roles"),
         ({"frontend": "ads1292r", "gain": 1100}, "gain must be"),
         ({"frontend": "ads1292r", "gain": 6.0}, "gain must be"),
         ({"frontend": "ads1292r", "step_nv": 5000}, "leave step_nv out"),

@@ -109,11 +109,11 @@ def test_the_bytes_do_not_depend_on_how_the_input_is_cut(cuts, channels):
     assert encode("cpython", job(channels, RAW | CLEAN, cuts=cuts)) == encode("cpython", job(channels, RAW | CLEAN))
 
 
-def test_the_layout_of_version_2():
+def test_the_layout_of_version_3():
     counts, flags = np.array([[0], [3], [2], [1000]]), np.array([0, BEAT, 0, CLIPPED], np.uint8)
     assert encode("cpython", (counts, counts, flags, RAW, 500, 258, [4])).hex(" ") == " ".join(
         [
-            "ec 9b 02 53",  # the magic, version 2, SAMPLES
+            "ec 9b 03 53",  # the magic, version 3, SAMPLES
             "20 00",  # 32 bytes of payload
             "74 65 73 74",  # the tag
             "02 01 00 00 00 00",  # the first frame is number 258
@@ -123,6 +123,6 @@ def test_the_layout_of_version_2():
             # From the lowest bit: 1 0000 is 0; 1 011 is +3; 1 101 is -3; 16 zeros, a 1 and 28 bits are +998.
             "a1 17 00 20 f3 01 00 00",
             "01 40 03 10",  # a beat at frame 1; clipping from frame 3
-            "c4 7a 96 29",  # the CRC-32
+            "51 ae e6 bc",  # the CRC-32
         ]
     )

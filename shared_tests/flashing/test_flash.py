@@ -160,7 +160,7 @@ def test_the_firmware_compiles_for_every_architecture(number, architecture):
     [(PICO[2], 4, "armv6m"), ("Pico2 with RP2350", 7, "armv7emsp"), (S3, 10, "xtensawin")],
 )
 def test_a_first_flash_keeps_all_that_was_there(board, capsys, machine, number, architecture):
-    board.identity = ("micropython", (1, 23, 0), machine, number << 10 | 0x306)
+    board.identity = ("micropython", (1, 26 if "RP2350" in machine else 23, 0), machine, number << 10 | 0x306)
     assert flash("--fs", "360", "--mains", "60", "--json") == 0
     assert installed(board, architecture)
     assert (
@@ -207,7 +207,11 @@ def test_the_files_and_folders_of_an_older_firmware_go(board):
 
 @pytest.mark.parametrize(
     ("machine", "version", "storage", "words"),
-    [(ESP32, (1, 23, 0), "sd", "failed write.*Install 1.25"), (S3, (1, 26, 0), "flash", "hang.*Install 1.26.1")],
+    [
+        ("Pico2 with RP2350", (1, 25, 0), "flash", "does not sleep"),
+        (ESP32, (1, 23, 0), "sd", "failed write.*Install 1.25"),
+        (S3, (1, 26, 0), "flash", "hang.*Install 1.26.1"),
+    ],
 )
 def test_a_micropython_that_may_fail_is_warned_of_and_others_are_not(board, machine, version, storage, words):
     board.identity = ("micropython", version, machine, 10 << 10 | 0x306)
@@ -215,6 +219,20 @@ def test_a_micropython_that_may_fail_is_warned_of_and_others_are_not(board, mach
         patchecg.flash("loop://", storage=storage)
     board.identity = ("micropython", (1, 26, 1), machine, 10 << 10 | 0x306)
     assert patchecg.flash("loop://")["running"]
+
+
+def test_an_app_stays_until_it_is_removed_and_a_broken_one_changes_nothing(board, tmp_path, capsys):
+    (app := tmp_path / "mine.py").write_text("def on_press(time_ms):\n    return 'pressed'\n")
+    flash("--app", str(app))
+    flash("--fs", "500")
+    assert board.settings()["app"] == "mine.py"
+    assert board.run("sys.path[:] = ['/']; import patchecg_app; print(patchecg_app.on_press(0))").stdout == "pressed\n"
+    before = board.files()
+    app.write_text("def on_press(:\n")
+    assert flash("--app", str(app)) == 1
+    assert "mine.py" in capsys.readouterr().err and board.files() == before
+    flash("--no-app")
+    assert "/patchecg_app.mpy" not in board.files() and board.settings()["app"] is None
 
 
 def test_later_flashes_change_only_what_differs(board, capsys):

@@ -12,6 +12,7 @@ from mpremote import mip
 
 import patchecg_device
 from patchecg_sim import Patient, run_device
+from patchecg_sim._emulator.analog import AnalogInput
 from patchecg_sim._loader import Firmware
 from patchecg_sim._runtimes import rp2040, unavailable
 
@@ -100,14 +101,9 @@ def test_the_manuals_example_prints_the_beats_on_an_emulated_pico():
     page = (ROOT / "docs" / "firmware-library.md").read_text(encoding="utf-8")
     (example,) = re.findall(r"```micropython\n(.*?)```", page, re.S)
     patient = Patient(seconds=5, heart_rate_bpm=120)
-    codes = iter(np.round(2048 + patient.ecg * 1.1 * 4096 / 3.3).astype(int).tolist())
 
     def wire(pico):
-        def convert(channel):
-            pico.mcu.adc.channel_values[channel] = next(codes)
-            finish(channel)
-
-        finish, pico.mcu.adc.on_adc_read = pico.mcu.adc.on_adc_read, convert
+        AnalogInput(pico, patient.ecg, 250)
 
     printed = json.loads(rp2040.run(AROUND_THE_EXAMPLE.format(textwrap.indent(example, "    ")), b"", wire))
     times_s = [time_s for line in printed for time_s in line]

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 if TYPE_CHECKING:
     from patchecg_sim._board.board import VirtualBoard
     from patchecg_sim._emulator.server import serve_emulator
+    from patchecg_sim._import_firmware import import_firmware
     from patchecg_sim._patient import Patient
     from patchecg_sim._run_device import run_device
 else:
@@ -13,6 +14,7 @@ else:
     _MODULES = {
         "Patient": "_patient",
         "VirtualBoard": "_board.board",
+        "import_firmware": "_import_firmware",
         "run_device": "_run_device",
         "serve_emulator": "_emulator.server",
     }
@@ -23,7 +25,7 @@ else:
         return getattr(importlib.import_module(f"{__name__}.{_MODULES[name]}"), name)
 
 
-__all__ = ["Patient", "VirtualBoard", "run_device", "serve_emulator"]
+__all__ = ["Patient", "VirtualBoard", "import_firmware", "run_device", "serve_emulator"]
 
 
 def __dir__() -> list[str]:

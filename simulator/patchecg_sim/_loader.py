@@ -9,6 +9,7 @@ from types import CodeType, ModuleType, SimpleNamespace
 from typing import Any
 
 import patchecg_device
+from patchecg_device import front_ends
 from patchecg_sim import _viper
 
 PACKAGE = patchecg_device.__name__
@@ -31,6 +32,7 @@ _MICROPYTHON = SimpleNamespace(
     heap_unlock=_nothing,
     kbd_intr=_nothing,
     alloc_emergency_exception_buf=_nothing,
+    schedule=lambda function, argument: function(argument),
 )
 _CASTS = {"ptr": _same, "ptr8": _same, "ptr16": _same, "ptr32": _same, "uint": lambda value: value & 0xFFFFFFFF}
 
@@ -46,6 +48,7 @@ class Firmware:
 
     ``modules`` and ``builtins`` stand in for those of the same names, such as ``machine`` and ``open``.
     With ``check_overflow``, a kernel raises as soon as a value leaves 32 bits or an index leaves its buffer.
+    ``files`` are further modules, by their names, that can be imported as though they were on the board.
     """
 
     def __init__(
@@ -53,6 +56,7 @@ class Firmware:
         modules: Mapping[str, object] | None = None,
         builtins: Mapping[str, object] | None = None,
         check_overflow: bool = False,
+        files: Mapping[str, Path] | None = None,
     ) -> None:
         self._modules: dict[str, Any] = {"micropython": _MICROPYTHON, **(modules or {})}
         self._builtins = {
@@ -63,6 +67,7 @@ class Firmware:
             **(builtins or {}),
         }
         self._check_overflow = check_overflow
+        self._files = files or {}
 
     def load(self, name: str) -> Any:
         """Import one of the firmware's modules, by its dotted name."""
@@ -72,12 +77,12 @@ class Firmware:
         parent = self.load(parent_name) if parent_name else None
         if name in self._modules:
             return self._modules[name]
-        path = _source_path(name)
+        path = self._files.get(name) or _source_path(name)
         if not path.is_file():
             raise ImportError(f"no module named {name!r}")
         module = self._modules[name] = ModuleType(name)
         try:
-            self._execute(module, path.read_text(encoding="utf-8"), str(path))
+            self._execute(module, path.read_text(encoding="utf-8-sig"), str(path))
         except BaseException:
             del self._modules[name]
             raise
@@ -97,6 +102,8 @@ class Firmware:
         self, name: str, _globals: object = None, _locals: object = None, fromlist: Sequence[str] = (), _level: int = 0
     ) -> Any:
         top = name.partition(".")[0]
+        if name in self._files:
+            return self.load(name)
         if top != PACKAGE:
             return self._modules[name] if name in self._modules else __import__(name, fromlist=fromlist or ())
         module = self.load(name)
@@ -107,5 +114,9 @@ class Firmware:
 
 
 def _source_path(name: str) -> Path:
+    package, _, leaf = name.rpartition(".")
+    if package == front_ends.__name__:
+        paths = [Path(folder, f"{leaf}.py") for folder in front_ends.__path__]
+        return next((path for path in paths if path.is_file()), paths[0])
     path = SOURCES.joinpath(*name.split(".")[1:])
     return path / "__init__.py" if path.is_dir() else path.with_suffix(".py")

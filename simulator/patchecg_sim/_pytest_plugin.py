@@ -1,4 +1,4 @@
-"""The ``virtual_board`` fixture. Every pytest run loads this file, so it imports the simulator only on use."""
+"""The simulator's fixtures. Every pytest run loads this file, so it imports the simulator only on use."""
 
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack
@@ -21,3 +21,11 @@ def virtual_board() -> Iterator[Callable[..., "VirtualBoard"]]:
             return boards.enter_context(VirtualBoard(*arguments, **options))
 
         yield make
+
+
+@pytest.fixture
+def import_firmware() -> Callable[..., Any]:
+    """Call it with the path of a MicroPython file, and perhaps a virtual board, for that file as a module."""
+    import patchecg_sim
+
+    return patchecg_sim.import_firmware

@@ -4,7 +4,7 @@ from micropython import const
 
 from patchecg_device.blocks.format import BEATS, INDEX_BYTES, MOST_BEAT_FRAMES
 from patchecg_device.blocks.frame import wrap
-from patchecg_device.flags import BEAT
+from patchecg_device.flags import BEAT, DIFFERENT
 
 TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
@@ -24,14 +24,15 @@ class BeatEncoder:
 
     def mark(self, frame: int, flags: int) -> None:
         """Take the flags from a frame on. Frames must not fall, nor lie beyond the next ``advance``."""
-        lasting = flags & (0xFF ^ BEAT)
+        lasting = flags & (0xFF ^ BEAT ^ DIFFERENT)
         if lasting != self.flags:
             self.flags = lasting
             self._put(0, frame - self._last, lasting)
         if flags & BEAT:
             change = frame - self._last - self._interval
             self._last, self._interval = frame, frame - self._last
-            self._put(2 * change + 1 if change >= 0 else -2 * change)
+            folded = 2 * change + 1 if change >= 0 else -2 * change
+            self._put(2 * folded + (1 if flags & DIFFERENT else 0))
 
     def advance(self, frames: int) -> None:
         self.position += frames

@@ -20,7 +20,7 @@ from patchecg_device.blocks.format import (
     SHIFT_AT,
 )
 from patchecg_device.blocks.frame import seal
-from patchecg_device.flags import BEAT
+from patchecg_device.flags import BEAT, DIFFERENT
 
 TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
@@ -34,7 +34,7 @@ _FULL_MARKS = const(24)
 # One more frame of six escapes, the last bits, the marks and the CRC.
 _BLOCK_BYTES = const(_FULL_BYTES + 34 + 1 + 2 * _FULL_MARKS + 4)
 _FIRST_LEVEL = const(16)
-_MARK_SHIFT = const(11)  # a mark is two bytes: the flags, above the frame's place in the block
+_MARK_SHIFT = const(11)  # a mark is two bytes: the five lowest flags, above the frame's place in the block
 
 # The kernels' state.
 _AT = const(0)  # the next byte of the block
@@ -202,7 +202,7 @@ class Encoder:
         columns, history = (2 * channels, period * channels) if both else (channels, 0)
         end = _COLUMNS + 3 * columns
         layout = [frames, channels, _COLUMNS + 3 * channels, end]
-        code = [0xFF ^ BEAT, ESCAPE, MOST_LEVEL, 3 if both else 2, shift, end, end + history]
+        code = [0xFF ^ BEAT ^ DIFFERENT, ESCAPE, MOST_LEVEL, 3 if both else 2, shift, end, end + history]
         memory = [0] * _FULL_MARKS + [0, 0, _FIRST_LEVEL] * columns + [0] * history
         self._state = array("i", [0, 0, 0, frames, 0, 0] + layout + code + memory)
         self.skip(0)

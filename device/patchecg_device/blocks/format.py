@@ -1,7 +1,7 @@
 """The constants of the block format that the firmware uses; each name costs it heap. See docs/block-format.md."""
 
 MAGIC = b"\xec\x9b"  # not text in UTF-8 when a version byte follows, so no banner holds it
-VERSION = 2
+VERSION = 3
 SUFFIX = ".pecg"
 
 # A block is MAGIC, the version, its kind, the payload's length in two bytes, the payload, and a CRC-32 of all that.

@@ -4,8 +4,6 @@ import sys
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from typing import Any
-
     from patchecg_device.drivers.front_end import FrontEnd
 
 
@@ -24,16 +22,6 @@ def chip(machine: str = "") -> str:
 def open_front_end(settings: dict) -> "FrontEnd":
     """Start sampling with the front end that validated settings name. The caller must close it, whatever happens."""
     from patchecg_device.drivers.wiring import pins_for
+    from patchecg_device.front_ends import describe
 
-    name = chip()
-    pins, pico = pins_for(settings, name), name.startswith("rp2")
-    if settings["frontend"] == "ads1292r":
-        return (load("ads1292r_pio").PioAds1292r if pico else load("ads1292r_irq").IrqAds1292r)(settings, pins)
-    if pico:
-        return load("ad8232_dma").DmaAd8232(settings, pins, name)
-    return load("ad8232_timer").TimerAd8232(settings, pins)
-
-
-def load(name: str) -> "Any":
-    """Import one of this package's modules."""
-    return __import__("patchecg_device.drivers." + name, None, None, ("__name__",))
+    return describe(settings["frontend"]).start(settings, pins_for(settings, chip()), chip())

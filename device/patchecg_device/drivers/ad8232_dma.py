@@ -9,8 +9,8 @@ from micropython import const
 
 from patchecg_device.drivers.dma_ring import DmaRing
 from patchecg_device.drivers.front_end import FrontEnd, zeros
-from patchecg_device.drivers.wiring import AD8232_GAIN, AD8232_RECOVERY_MS, AD8232_STEP_NV
 from patchecg_device.flags import CLIPPED, LEAD_OFF
+from patchecg_device.front_ends.ad8232 import GAIN, RECOVERY_MS, STEP_NV
 
 TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
@@ -58,8 +58,8 @@ class DmaAd8232(FrontEnd):
         inputs = list(pins["adc"][:channels]) + ([pins["battery"]] if settings.get("low_battery_mv") else [])
         self._inputs = len(inputs)
         super().__init__(settings, rounds * len(inputs))
-        self.step_nv = settings.get("step_nv") or AD8232_STEP_NV
-        sums_nv = 2 * _MIDDLE * (settings.get("gain") or AD8232_GAIN) * self.step_nv
+        self.step_nv = settings.get("step_nv") or STEP_NV
+        sums_nv = 2 * _MIDDLE * (settings.get("gain") or GAIN) * self.step_nv
         shift = 30
         while (_SUPPLY_NV << shift) // sums_nv >> 17:
             shift -= 1
@@ -132,7 +132,7 @@ class DmaAd8232(FrontEnd):
                 state[_LOOSE] = 1
         if not state[_MASKED]:
             state[_CLEAR] = self._backlog()
-        state[_MASKED] = self._backlog(written) + self._fs * AD8232_RECOVERY_MS // 1000
+        state[_MASKED] = self._backlog(written) + self._fs * RECOVERY_MS // 1000
 
     @micropython.viper
     def _decode(self, at: int, frames: ptr32, flags: ptr8, first: int, stop: int) -> object:

@@ -8,8 +8,8 @@ from micropython import const
 
 from patchecg_device.drivers.front_end import FrontEnd, zeros
 from patchecg_device.drivers.soft_ring import SoftRing
-from patchecg_device.drivers.wiring import AD8232_GAIN, AD8232_RECOVERY_MS, AD8232_STEP_NV
 from patchecg_device.flags import CLIPPED, GAP, LEAD_OFF
+from patchecg_device.front_ends.ad8232 import GAIN, RECOVERY_MS, STEP_NV
 
 TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
@@ -43,9 +43,9 @@ class TimerAd8232(FrontEnd):
     def __init__(self, settings: dict, pins: dict) -> None:
         channels = len(settings["roles"])
         super().__init__(settings, 1 + channels)
-        self.step_nv = settings.get("step_nv") or AD8232_STEP_NV
+        self.step_nv = settings.get("step_nv") or STEP_NV
         # Sixteenths of a microvolt at the ADC, for one count.
-        self._step = ((settings.get("gain") or AD8232_GAIN) * self.step_nv * 32 + 1500) // 3000
+        self._step = ((settings.get("gain") or GAIN) * self.step_nv * 32 + 1500) // 3000
         self._inputs = [ADC(Pin(pin), atten=ADC.ATTN_11DB) for pin in pins["adc"][:channels]]
         self._lead_pins = [Pin(pin, Pin.IN, Pin.PULL_DOWN) for pin in pins["lead_off"]]
         self._ring = zeros("i", self._size)
@@ -81,7 +81,7 @@ class TimerAd8232(FrontEnd):
         self._readings += 1
         for pin in self._lead_pins:
             if pin():
-                self._masked = self._fs * AD8232_RECOVERY_MS // 1000
+                self._masked = self._fs * RECOVERY_MS // 1000
 
     def _finish_frame(self, frames_passed: int) -> None:
         words = self._words

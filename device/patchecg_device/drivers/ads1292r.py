@@ -11,8 +11,8 @@ from machine import SPI, Pin
 from micropython import const
 
 from patchecg_device.drivers.front_end import WAITING, FrontEnd, zeros
-from patchecg_device.drivers.wiring import ADS1292R_GAINS, ADS1292R_RATES
 from patchecg_device.flags import CLIPPED, GAP, LEAD_OFF
+from patchecg_device.front_ends.ads1292r import GAINS, RATES
 
 TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
@@ -76,7 +76,7 @@ class Ads1292r(FrontEnd):
 
     def __init__(self, settings: dict, pins: dict, spi: SPI) -> None:
         super().__init__(settings, WORDS)
-        gain = settings.get("gain") or ADS1292R_GAINS[0]
+        gain = settings.get("gain") or GAINS[0]
         self.step_nv = (_REFERENCE_NV // gain + (1 << 22)) >> 23
         inputs = 0b1111 if self._channels == 2 else 0b1100
         self._state = array("i", (self._size, self._channels, inputs << 15, self._fs * _RECOVERY_MS // 1000, 0))
@@ -102,10 +102,10 @@ class Ads1292r(FrontEnd):
         identity = self.identity = self._send(bytes((_RREG, 0)), 1)[0]
         if identity not in (_ADS1292, _ADS1292R):
             raise OSError("No ADS1292R answers (its ID reads 0x%02X). Check its power and SPI wires." % identity)
-        channel = ADS1292R_GAINS.index(gain) << 4
+        channel = GAINS.index(gain) << 4
         registers = bytes(
             (
-                ADS1292R_RATES.index(self._fs),  # CONFIG1
+                RATES.index(self._fs),  # CONFIG1
                 0xE3 if test_signal else 0xE0,  # CONFIG2: lead-off comparators, the 2.42 V reference, a 1 Hz wave
                 0x10,  # LOFF: 6 nA DC, tripping at 95 % of the supply
                 channel if self._channels == 2 else 0x81,  # CH1SET, or off and shorted

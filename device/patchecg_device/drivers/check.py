@@ -1,16 +1,11 @@
 """Refuses settings that a front end or a chip cannot carry out. The host runs this too, before it flashes."""
 
-from patchecg_device.drivers.wiring import (
-    AD8232_PINS,
-    ADS1292R_GAINS,
-    ADS1292R_PINS,
-    ADS1292R_RATES,
-    CARD_PINS,
-    PINS,
-    RTC_PINS,
-    pins_for,
-    rp2_spi_bus,
-)
+from patchecg_device.drivers.wiring import CARD_PINS, PINS, RTC_PINS, pins_for, rp2_spi_bus
+from patchecg_device.front_ends import describe
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from typing import Any
 
 # The number of GPIOs, and those with an ADC that works beside the radio.
 _CHIPS = {"esp32": (40, range(32, 40)), "esp32s3": (49, range(1, 11))}
@@ -21,16 +16,13 @@ RESERVED = {"esp32": (1, 3, 6, 7, 8, 9, 10, 11), "esp32s3": (19, 20, 26, 27, 28,
 
 def check(settings: dict, chip: str) -> None:
     """Raise ValueError, saying what is wrong and what to do, unless ``chip`` can sample with these settings."""
-    gain, step_nv = settings.get("gain"), settings.get("step_nv")
-    if settings["frontend"] == "ads1292r":
-        _need(settings["fs"] in ADS1292R_RATES, "The ADS1292R's rate must be 125, 250 or 500 Hz.")
-        _need(len(settings["roles"]) <= 2, "The ADS1292R has two channels; give at most two roles.")
-        known = gain is None or (type(gain) is int and gain in ADS1292R_GAINS)
-        _need(known, "The ADS1292R's gain must be 1, 2, 3, 4, 6, 8 or 12.")
-        _need(step_nv is None, "The ADS1292R keeps all its 24 bits; leave step_nv out.")
-    else:
-        _need(gain is None or _within(gain, range(1, 10001)), "gain must be a whole number from 1 to 10000.")
-        _need(step_nv is None or _within(step_nv, range(500, 20001)), "step_nv must be from 500 to 20000.")
+    front_end, title = describe(settings["frontend"]), "The " + settings["frontend"].upper()
+    _need(settings["fs"] in front_end.RATES, "%s's rate must be %s Hz." % (title, _choices(front_end.RATES)))
+    _need(len(settings["roles"]) <= front_end.CHANNELS, "%s takes at most %d roles." % (title, front_end.CHANNELS))
+    for name, values in (("gain", front_end.GAINS), ("step_nv", front_end.STEPS_NV)):
+        if (value := settings.get(name)) is not None:
+            _need(bool(values), "%s has no choice of %s; leave %s out." % (title, name, name))
+            _need(type(value) is int and value in values, "%s's %s must be %s." % (title, name, _choices(values)))
     low_mv = settings.get("low_battery_mv")
     _need(low_mv is None or _within(low_mv, range(1800, 5001)), "low_battery_mv must be null, or from 1800 to 5000.")
     _check_pins(settings, chip)
@@ -39,6 +31,12 @@ def check(settings: dict, chip: str) -> None:
 def _need(value: bool, message: str) -> None:
     if not value:
         raise ValueError(message)
+
+
+def _choices(values: "Any") -> str:
+    if len(values) > 10:
+        return "a whole number from %d to %d" % (values[0], values[-1])
+    return " or ".join(", ".join(map(str, sorted(values))).rsplit(", ", 1))
 
 
 def _within(value: object, values: range) -> bool:
@@ -78,10 +76,13 @@ def _jobs(settings: dict, pins: dict, chip: str) -> list:
     names += RTC_PINS if settings.get("rtc", "off") != "off" else ()
     inputs: list = []
     jobs: list = []
-    if settings["frontend"] == "ads1292r":
-        names += ADS1292R_PINS
-    else:
-        _need(all(isinstance(pins[name], (list, tuple)) for name in AD8232_PINS), "adc and lead_off must be lists.")
+    wires = describe(settings["frontend"]).PINS
+    names += tuple(name for name in wires if name not in ("adc", "lead_off"))
+    if "adc" in wires:
+        _need(
+            all(isinstance(pins[name], (list, tuple)) for name in ("adc", "lead_off")),
+            "adc and lead_off must be lists.",
+        )
         inputs = list(pins["adc"][: len(settings["roles"])])
         _need(
             len(inputs) == len(settings["roles"]) and all(_within(pin, analogue) for pin in inputs),

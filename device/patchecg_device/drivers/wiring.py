@@ -1,13 +1,5 @@
 """The parts round the chip and the GPIO of each wire, unless the settings say otherwise."""
 
-AD8232_GAIN = 1100
-AD8232_STEP_NV = 5000  # near the noise of the amplifier and the ADC, so finer steps would only fill the storage
-AD8232_RECOVERY_MS = 500  # after a lead is back, for the amplifier's fast restore
-ADS1292R_RATES = (125, 250, 500)  # in the order of their register codes
-ADS1292R_GAINS = (6, 1, 2, 3, 4, 8, 12)  # likewise
-
-AD8232_PINS = ("adc", "lead_off")
-ADS1292R_PINS = ("sck", "mosi", "miso", "cs", "drdy", "reset")
 CARD_PINS = ("sd_sck", "sd_mosi", "sd_miso", "sd_cs")
 RTC_PINS = ("sda", "scl")
 

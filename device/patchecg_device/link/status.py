@@ -8,6 +8,7 @@ from micropython import const
 
 from patchecg_device import __version__
 from patchecg_device.flags import CLIPPED, LEAD_OFF
+from patchecg_device.front_ends import describe
 
 TYPE_CHECKING = const(False)
 if TYPE_CHECKING:
@@ -15,19 +16,13 @@ if TYPE_CHECKING:
     from patchecg_device.storage.recorder import Recorder
 
 _LEAST_MEASURED_S = const(60)  # of recording, before its own rate of filling is trusted
-# Tenths of a bit that a sample usually takes: with both streams, and with the raw or the cleaned one alone.
-_USUAL_BITS = {"ad8232": {"both": 68, "raw": 48, "clean": 42}, "ads1292r": {"both": 140, "raw": 115, "clean": 62}}
-_SILENT = {
-    "ad8232": "The ADC has stopped giving samples. Restart the board.",
-    "ads1292r": "The ADS1292R has stopped giving samples. Check its power and its DRDY and MISO wires.",
-}
 
 
 def fault(device: "Device") -> "str | None":
     """Return a sentence or two for each thing that is wrong, or None."""
     found = [device.faults[part] for part in sorted(device.faults)]
     if device.silent and device.settings:
-        found.append(_SILENT[device.settings["frontend"]])
+        found.append(describe(device.settings["frontend"]).SILENT)
     if device.recorder and device.recorder.fault:
         found.append(device.recorder.fault)
     return " ".join(found) or None
@@ -43,6 +38,7 @@ def status(device: "Device") -> dict:
         "id": hexlify(machine.unique_id()).decode(),
         "settings": device.settings,
         "fault": fault(device),
+        "app_fault": device.app_fault,
         "uptime_s": device.clock.seconds,
         "power_up": source and source.power_up,
         "powered_up_ms": device.clock.date_ms(0),
@@ -77,4 +73,5 @@ def _seconds_left(recorder: "Recorder", settings: dict) -> int:
     stored = track.encoder.position() - track.left_out if track else 0
     if stored >= _LEAST_MEASURED_S * fs:
         return free * stored // (recorder.writer.size * fs)
-    return free * 80 // (_USUAL_BITS[settings["frontend"]][settings["store"]] * len(settings["roles"]) * fs)
+    usual_bits = describe(settings["frontend"]).STORED_BITS[settings["store"]]  # in tenths
+    return free * 80 // (usual_bits * len(settings["roles"]) * fs)

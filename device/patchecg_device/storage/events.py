@@ -5,8 +5,8 @@ from micropython import const
 
 from patchecg_device.blocks.beats import BeatEncoder
 from patchecg_device.blocks.format import BUTTON_NOTE, RAW
-from patchecg_device.flags import BEAT, CLIPPED
-from patchecg_device.storage.budget import Budget
+from patchecg_device.flags import BEAT, CLIPPED, DIFFERENT
+from patchecg_device.storage.budget import LISTING, Budget
 from patchecg_device.storage.triggers import LATEST_S, ROUTINE, Triggers
 
 TYPE_CHECKING = const(False)
@@ -16,8 +16,7 @@ if TYPE_CHECKING:
 
     from viper import ptr8
 
-    from patchecg_device.storage.recorder import Recorder
-    from patchecg_device.track import Source
+    from patchecg_device.track import Sampling
 
 _MARGIN_S = const(15)  # of a strip, on each side of its cause
 _BLOCK_S = const(2)
@@ -37,17 +36,15 @@ def _next_change(flags: ptr8, at: int, count: int, lasting: int) -> int:
 class EventEncoder:
     """Stands in for an Encoder. The last seconds wait as blocks in the heap, in case a strip turns out to need them.
 
-    ``strips_refused`` counts the causes for which the budget had no room.
+    ``strips_refused`` counts the causes for which the budget had no room. ``note(text, frame)`` stores an event.
     """
 
-    def __init__(self, source: "Source", recorder: "Recorder", tag: bytes) -> None:
-        emit = recorder.writer.write
-        recorder.budget = recorder.budget or Budget(source.clock, recorder.free_bytes)  # it outlasts a recording
+    def __init__(self, source: "Sampling", emit: "Callable", tag: bytes, budget: Budget, note: "Callable") -> None:
         self.strips_refused = 0
         self._fs = fs = source.settings["fs"]
         self._emit = emit
-        self._budget = recorder.budget
-        self._recorder = recorder
+        self._budget = budget
+        self._note = note
         self._samples = source.encoder(self._take_block, tag, RAW, _BLOCK_S * fs)
         self._beats = BeatEncoder(emit, tag)
         self._triggers = Triggers(fs, self.keep_strip)
@@ -69,13 +66,16 @@ class EventEncoder:
         beats.advance(count)
         self._triggers.wait(first + count)
 
-    def keep_strip(self, cause: str, first: int, last: int) -> None:
+    def keep_strip(self, cause: str, first: int, last: int, severity: int = 0) -> None:
         """Store the samples from before frame ``first`` until after frame ``last``, if the budget allows."""
-        if not self._budget.allows(cause):
+        if not self._budget.allows(cause, severity):
             self.strips_refused += cause != ROUTINE
+            if cause not in (ROUTINE, BUTTON_NOTE) and self._budget.allows(LISTING):
+                self._note(cause.replace("Strip", "No strip"), first)
+                self._budget.charge(LISTING, _NOTE_BYTES)
             return
         if cause != BUTTON_NOTE:  # which has its note in every mode
-            self._recorder.track.write_note(cause, first)
+            self._note(cause, first)
             self._budget.charge(cause, _NOTE_BYTES)
         margin = _MARGIN_S * self._fs
         if last + margin > self._strip_stop:
@@ -106,7 +106,7 @@ class EventEncoder:
     def _mark(self, frame: int, flags: int) -> None:
         if (flags | self._flags) & CLIPPED:
             self._clipped_stop = frame + _CLIPPED_HOLD_S * self._fs
-        self._flags = flags & (0xFF ^ BEAT)
+        self._flags = flags & (0xFF ^ BEAT ^ DIFFERENT)
         self._beats.mark(frame, flags | (CLIPPED if frame < self._clipped_stop else 0))
 
     def _take_block(self, block: bytearray, size: int) -> None:

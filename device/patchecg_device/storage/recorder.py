@@ -15,7 +15,7 @@ if TYPE_CHECKING:
     from typing import Any
 
     from patchecg_device.storage.files import RecordingFiles
-    from patchecg_device.track import Source
+    from patchecg_device.track import Sampling
 
 _BLOCK_FRAMES = const(2000)
 # Updates come each second. A cut loses the pipeline's 2.5 s, the 2 s between saves, and the time that a save takes.
@@ -38,7 +38,7 @@ _RETRY_S = const(60)
 class Recorder:
     """``name`` is the open recording's. With none open, ``full``, ``fault``, ``stopped`` or ``waiting`` says why."""
 
-    def __init__(self, source: "Source", files: "RecordingFiles", chip: str) -> None:
+    def __init__(self, source: "Sampling", files: "RecordingFiles", chip: str) -> None:
         self.name: str | None = None
         self.full = self.waiting = False
         self.fault: str | None = None
@@ -95,9 +95,12 @@ class Recorder:
         emit = self.writer.write
         streams = {"both": RAW | CLEAN, "clean": CLEAN}.get(source.settings["store"], RAW)
         if source.settings["store"] == "events":
+            from patchecg_device.storage.budget import Budget
             from patchecg_device.storage.events import EventEncoder
 
-            encoder: Any = EventEncoder(source, self, tag)
+            # The budget outlasts a recording.
+            self.budget = self.budget or Budget(source.clock, self.free_bytes, source.settings["wear_hours"])
+            encoder: Any = EventEncoder(source, emit, tag, self.budget, lambda *note: self.track.write_note(*note))
         else:
             encoder = source.encoder(emit, tag, streams, _BLOCK_FRAMES)
         self.track = Track(source, emit, tag, streams, encoder)

@@ -1,7 +1,7 @@
 """Turns a board's blocks, stored or streamed, into a Recording."""
 
 import io
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from datetime import timedelta
 from functools import partial
 from pathlib import Path
@@ -22,12 +22,14 @@ from patchecg._samples import lazy_samples
 from patchecg._warnings import warn
 from patchecg._wording import plural
 from patchecg_device.blocks.format import BEATS, CLEAN, SAMPLES
-from patchecg_device.flags import BEAT, CLIPPED, GAP, LEAD_OFF, NOISY
+from patchecg_device.flags import BEAT, CLIPPED, DIFFERENT, GAP, LEAD_OFF, NOISY
 
 _SPANS: dict[SpanKind, int] = {"gap": GAP, "lead off": LEAD_OFF, "clipped": CLIPPED, "noisy": NOISY}
 _MOST_EMPTY_BYTES = 1 << 16
 _LONGEST_RUN_S = 100 * 365 * 86400  # keeps a date possible, whatever index a block claims
 _LEAST_DECODED_VALUES = 1 << 21  # blocks are decoded side by side, so a few take nearly as long as many
+
+_EARLY_ENDS = {"full": "the board's storage was full", "battery": "the battery was low", "fault": "the storage failed"}
 
 Opener = Callable[[], BinaryIO]
 
@@ -117,7 +119,8 @@ def _of_kind(part: Part, kind: int) -> tuple[Indices, Indices]:
 
 def _recording(parts: list[Part], length: int, values: list[Signal]) -> Recording:
     header = parts[0].header
-    beats, runs = _beats_and_runs(parts, length)
+    beats, different, runs = _beats_and_runs(parts, length)
+    judged = len(runs["not stored"]) and header.fields.get("shapes") is True
     skipped_s = min(parts[0].first / header.fs, _LONGEST_RUN_S)
     return Recording(
         channels=_channels(header, values),
@@ -125,13 +128,17 @@ def _recording(parts: list[Part], length: int, values: list[Signal]) -> Recordin
         spans=tuple(Span(a / header.fs, b / header.fs, kind) for kind, rows in runs.items() for a, b in rows.tolist()),
         start=header.start and header.start + timedelta(seconds=skipped_s),
         steps=_steps(header),
-        notices=_notices(header),
+        notices=tuple(_notices(parts)),
+        beat_kinds=np.where(np.isin(beats, different), "different", "usual") if judged else np.empty(0, np.str_),
         events=tuple(event for part in parts for event in _events(part, length, header.fs)),
     )
 
 
-def _beats_and_runs(parts: list[Part], length: int) -> tuple[Indices, dict[SpanKind, Indices]]:
-    """Return the beats, and the runs of frames of each kind of span. Where there are samples, their own marks count."""
+def _beats_and_runs(parts: list[Part], length: int) -> tuple[Indices, Indices, dict[SpanKind, Indices]]:
+    """Return the beats, those of a different shape, and the runs of frames of each kind of span.
+
+    Where there are samples, their own marks count.
+    """
     stored, unstored = (merged(*(_of_kind(part, kind)[0] for part in parts)) for kind in (SAMPLES, BEATS))
     covered = merged(*(part.origins[:, None] + part.covered - part.covered[:, :1] for part in parts))
     holds, flags, own = (np.concatenate(each) for each in zip(*map(_marks, parts), strict=True))
@@ -141,7 +148,7 @@ def _beats_and_runs(parts: list[Part], length: int) -> tuple[Indices, dict[SpanK
     }
     runs["not stored"] = without(unstored, merged(stored, runs["gap"]))
     runs["gap"] = merged(runs["gap"], without(np.array([[0, length]]), covered))
-    return np.unique(holds[flags & (BEAT | GAP) == BEAT, 0]), runs
+    return np.unique(holds[flags & (BEAT | GAP) == BEAT, 0]), holds[flags & DIFFERENT > 0, 0], runs
 
 
 def _marks(part: Part) -> tuple[Indices, np.ndarray, np.ndarray]:
@@ -185,8 +192,9 @@ def _steps(header: Header) -> tuple[str, ...]:
     return (f"Cleaned the signal and found the beats on the board, with {methods}.",)
 
 
-def _notices(header: Header) -> tuple[str, ...]:
-    refused = header.fields.get("strips_refused")
-    if type(refused) is int and refused > 0:
-        return (f"To save room, the board left out {plural(refused, 'strip')}.",)
-    return ()
+def _notices(parts: list[Part]) -> Iterator[str]:
+    counts = (part.header.fields.get("strips_refused") for part in parts)
+    if (refused := sum(count for count in counts if type(count) is int)) > 0:
+        yield f"To save room, the board left out {plural(refused, 'strip')}."
+    if cause := _EARLY_ENDS.get(parts[-1].header.end or ""):
+        yield f"The recording ended early, because {cause}."

@@ -89,7 +89,7 @@ def parse_header(block: Block) -> Header | None:
             return None
         return Header(
             tag=block.label,
-            fs=_rate(settings, fields["timing"]),
+            fs=_rate(settings, fields["timing"], fields.get("own_clock", settings["frontend"] == "ads1292r")),
             roles=tuple(settings["roles"]),
             streams=_whole(fields["streams"], RAW, RAW | CLEAN),
             raw_step_nv=_whole(fields["raw_step_nv"], 1, 10**6),
@@ -119,12 +119,12 @@ def _whole(value: Any, least: int, most: int) -> int:
     return value
 
 
-def _rate(settings: dict[str, Any], timing: list[int]) -> float:
+def _rate(settings: dict[str, Any], timing: list[int], own_clock: object) -> float:
     """An ADS1292R samples by its own oscillator, so its rate is measured against the board's crystal."""
     nominal = _whole(settings["fs"], LEAST_FS, MOST_FS)
     frames, elapsed_ms = (_whole(value, 0, _MOST_INDEX) for value in timing)
     expected = nominal * elapsed_ms / 1000
-    measured = settings["frontend"] == "ads1292r" and elapsed_ms >= _LEAST_TIMING_MS
+    measured = own_clock and elapsed_ms >= _LEAST_TIMING_MS
     if measured and _TIMING_SLACK_FRAMES < abs(frames - expected) < 0.05 * expected:
         return round(1000 * frames / elapsed_ms, 3)
     return float(nominal)

@@ -6,7 +6,7 @@ from typing import NamedTuple
 from patchecg._blocks.scan import Block
 from patchecg._recording import Event
 from patchecg_device.blocks import format
-from patchecg_device.flags import BEAT
+from patchecg_device.flags import BEAT, DIFFERENT
 
 Marks = list[tuple[int, int]]  # a frame's place in its block, and its flags
 
@@ -56,11 +56,12 @@ def parse_beats(block: Block) -> Extent | None:
     numbers = iter(_numbers(data[_CODES_AT : -format.CRC_BYTES]))
     for number in numbers:
         if number:
-            interval += number // 2 if number % 2 else -number // 2
+            folded, different = divmod(number, 2) if block.version >= 3 else (number, 0)
+            interval += folded // 2 if folded % 2 else -folded // 2
             beat += interval
-            marks.append((beat, flags | BEAT))
+            marks.append((beat, flags | BEAT | (DIFFERENT if different else 0)))
         else:
-            place, flags = beat + next(numbers, frames), next(numbers, 0) & 0xFF & ~BEAT
+            place, flags = beat + next(numbers, frames), next(numbers, 0) & 0xFF & ~(BEAT | DIFFERENT)
             marks.append((place, flags))
     return Extent(first, frames, marks) if all(0 <= place < frames for place, _ in marks) else None
 

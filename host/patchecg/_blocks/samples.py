@@ -16,8 +16,8 @@ from patchecg_device.flags import BEAT, GAP
 Flags = NDArray[np.uint8]
 
 # By the block's version: where its columns start, and the bits that a frame's place takes in a mark.
-_COLUMNS_AT = {1: 19, 2: format.COLUMNS_AT}
-_MARK_SHIFT = {1: 12, 2: 11}
+_COLUMNS_AT = {1: 19, 2: format.COLUMNS_AT, 3: format.COLUMNS_AT}
+_MARK_SHIFT = {1: 12, 2: 11, 3: 11}
 _MARKS_AT = 18
 _LEVEL_SHIFT = 2  # the Rice parameter is the level less its two fractional bits
 _ESCAPE_BITS = 28

@@ -18,6 +18,10 @@ class Block(NamedTuple):
     offset: int = 0
 
     @property
+    def version(self) -> int:
+        return self.data[2]
+
+    @property
     def kind(self) -> int:
         return self.data[3]
 

@@ -10,7 +10,8 @@ from patchecg._errors import BoardError
 from patchecg._link.link import Link
 from patchecg._recording import Recording
 from patchecg_device import drivers
-from patchecg_device.drivers.wiring import AD8232_GAIN, pins_for
+from patchecg_device.drivers.wiring import pins_for
+from patchecg_device.front_ends import ad8232
 
 _MIDDLE_V, _LEVEL_TOLERANCE_V = 1.65, 0.35  # an AD8232 rests at half its supply
 _MOST_NOISE_UV = 60
@@ -26,10 +27,10 @@ def ad8232_checks(link: Link, info: dict[str, Any], recording: Recording) -> Ite
     levels = {pin: link.ask("selftest", "pin", pin)["levels"] for pin in pins["lead_off"]}
     yield _lead_off_pins(levels)
     leads_open = any(pulled_down for _, pulled_down in levels.values())
-    gain = info["settings"]["gain"] or AD8232_GAIN
+    gain = info["settings"]["gain"] or ad8232.GAIN
     raw_channels = [channel for channel in recording.channels if channel.role == "raw"]
     for number, (channel, pin) in enumerate(zip(raw_channels, pins["adc"], strict=False), 1):
-        suffix = f" {number}" * (number > 1)
+        suffix = f" {number}" if number > 1 else ""
         mv = channel.samples[~np.isnan(channel.samples)] / (1000 if channel.unit == "uV" else 1)
         level_v = round(_MIDDLE_V + float(np.median(mv)) * gain / 1000, 2)
         found = f"{level_v:.2f} V on GPIO {pin}"

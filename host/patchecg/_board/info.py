@@ -7,7 +7,7 @@ from patchecg._link.link import Link
 from patchecg._link.stored import inspect_stored, list_stored, start_in_power_up
 
 _LEAST_MEASURED_S = 60  # of recording, before its own rate of filling is trusted
-_USUAL_BITS = {"ad8232": 6, "ads1292r": 12}  # for each stored sample
+_USUAL_BITS = {"ad8232": 6, "ads1292r": 12}  # for each stored sample, with the two front ends of 0.1.0
 
 
 def describe_board(link: Link, with_recordings: bool) -> dict[str, Any]:
@@ -16,6 +16,7 @@ def describe_board(link: Link, with_recordings: bool) -> dict[str, Any]:
     info = {key: value for key, value in status.items() if key not in ("recorder", "power_up", "powered_up_ms")}
     info |= {
         "port": link.port.name,
+        "app_fault": status.get("app_fault"),
         "recording": bool(recorder and recorder["name"]),
         "idle": recorder and recorder.get("idle"),
         "storage": recorder and ("sd" if recorder["on_card"] else "flash"),

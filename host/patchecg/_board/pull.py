@@ -132,7 +132,7 @@ class Pull:
             write(recording, edf, force=self.force)
         elif start and abs((read(edf, lazy=True).start or datetime.min) - start) >= timedelta(seconds=1):
             raise _Refused(f"{edf} exists already, with another start time. Replace it with `force`.")
-        return {"output": str(edf), **recording.summary()}
+        return {"output": str(edf), **recording.summary(), "notices": list(recording.notices)}
 
 
 def _given_starts(link: Link, recordings: list[Stored], start: Start) -> dict[str, datetime]:

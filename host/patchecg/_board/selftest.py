@@ -1,5 +1,6 @@
 """Has a board measure itself, and judges the figures. A failed check says which wire or setting to look at."""
 
+import pkgutil
 import platform
 from collections.abc import Callable, Iterator
 from contextlib import suppress
@@ -9,7 +10,6 @@ import numpy as np
 
 from patchecg._blocks.header import Header
 from patchecg._board.checks import Check, failed, judged, passed, skipped
-from patchecg._board.front_end_checks import ad8232_checks, ads1292r_checks
 from patchecg._board.info import describe_board
 from patchecg._board.reference import expected_answer
 from patchecg._errors import BoardError
@@ -19,13 +19,15 @@ from patchecg._link.link import Link, Unplugged
 from patchecg._link.stream import Stream
 from patchecg._recording import Recording
 from patchecg_device import __version__, drivers
+from patchecg_device.front_ends import describe
 
 _SAMPLED_S = 4
 _TICKS_PERIOD_MS = 1 << 30
 _CLOCK_READINGS = 3
-_RATE_TOLERANCE = {"ad8232": 0.005, "ads1292r": 0.025}  # by the board's crystal, and by the chip's own oscillator
+_CRYSTAL_TOLERANCE, _OSCILLATOR_TOLERANCE = 0.005, 0.025  # of the board, and of a front end with a clock of its own
 _MOST_LOST_ON_ESP32 = 0.1  # it cannot sample while it writes
-_MOST_LOAD = 0.4  # a Pico that is worn runs at less than half the speed that it is tested at
+_MOST_BUSY_HZ = 50e6  # a Pico that is worn slows to 54 MHz
+_MOST_LOAD_ON_ESP32 = 0.4
 _LEAST_HEAP_KIB = 16
 _WRITES = 4
 _RING_MARGIN_MS = 500  # the ring also holds what comes between two turns of the main loop
@@ -77,7 +79,10 @@ def _checks(link: Link, info: dict[str, Any], parts: dict[str, Any]) -> Iterator
     yield _guarded("storage", _storage, link, info, ring_ms)
     yield _card(info, faults)
     if recording:
-        yield from (ads1292r_checks if settings["frontend"] == "ads1292r" else ad8232_checks)(link, info, recording)
+        yield from pkgutil.resolve_name(describe(settings["frontend"]).CHECKS)(link, info, recording)
+    if settings.get("app"):
+        fault = link.status()["app_fault"]
+        yield judged("app", not fault, settings["app"], fault)
 
 
 def _guarded(name: str, check: Callable[..., Check], *arguments: object) -> Check:
@@ -162,7 +167,9 @@ def _sample(link: Link, info: dict[str, Any]) -> tuple[Recording, Check, Check]:
     rate = _rate(info, 1000 * frames / elapsed_ms, clock_ratio, uncertainty, float(np.isnan(recording.ecg).mean()))
     share = max(1 - (after.idle_us - before.idle_us) / 1e6 / board_s, 0)
     found, advice = f"the processor is busy {share:.1%} of the time", "Use fewer channels or a lower sampling rate."
-    return recording, rate, judged("load", share <= _MOST_LOAD, found, advice, busy_share=round(share, 4))
+    is_pico = drivers.chip(info["board"]).startswith("rp2")
+    most = _MOST_BUSY_HZ / (info.get("cpu_hz") or 125e6) if is_pico else _MOST_LOAD_ON_ESP32
+    return recording, rate, judged("load", share <= most, found, advice, busy_share=round(share, 4))
 
 
 def _rate(info: dict[str, Any], own_hz: float, clock_ratio: float | None, uncertainty: float, lost: float) -> Check:
@@ -170,14 +177,14 @@ def _rate(info: dict[str, Any], own_hz: float, clock_ratio: float | None, uncert
     settings, rate_hz = info["settings"], own_hz * (clock_ratio or 1)
     clock = "the computer's clock" if clock_ratio else "the board's own clock (its port is not local)"
     found = f"{rate_hz:.1f} Hz by {clock}, {f'{lost:.1%} of the' if lost else 'no'} samples lost"
-    advice = ""
-    if clock_ratio and abs(clock_ratio - 1) > _RATE_TOLERANCE["ad8232"] + uncertainty:
+    advice, own_clock = "", describe(settings["frontend"]).OWN_CLOCK
+    if clock_ratio and abs(clock_ratio - 1) > _CRYSTAL_TOLERANCE + uncertainty:
         advice = f"The board's clock is off by {clock_ratio - 1:+.1%}. Install the MicroPython build made for it."
-    elif abs(own_hz / settings["fs"] - 1) > _RATE_TOLERANCE[settings["frontend"]] + uncertainty:
-        part = "the ADS1292R's clock jumper" if settings["frontend"] == "ads1292r" else "that boot.py starts no timer"
+    elif abs(own_hz / settings["fs"] - 1) > (_OSCILLATOR_TOLERANCE if own_clock else _CRYSTAL_TOLERANCE) + uncertainty:
+        part = f"the {settings['frontend'].upper()}'s clock jumper" if own_clock else "that boot.py starts no timer"
         advice = f"It should be {settings['fs']} Hz. Check {part}."
     elif lost > _MOST_LOST_ON_ESP32 * drivers.chip(info["board"]).startswith("esp32"):
-        advice = "Check the USB cable" + " and the SPI wires" * (settings["frontend"] == "ads1292r") + "."
+        advice = "Check the USB cable and the SPI wires." if own_clock else "Check the USB cable."
     return judged("sampling", not advice, found, advice, rate_hz=round(rate_hz, 2), lost_share=round(lost, 4))
 
 

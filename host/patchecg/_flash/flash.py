@@ -3,15 +3,16 @@
 import os
 import time
 from collections.abc import Callable
-from typing import Any
+from pathlib import Path
+from typing import Any, Literal
 
 from patchecg._board.info import describe_board
 from patchecg._errors import BoardError, InputError
-from patchecg._firmware import compile_firmware
+from patchecg._firmware import compile_firmware, compile_module, read_app
 from patchecg._flash import choices, install
 from patchecg._flash.archive import pack
 from patchecg._flash.remote import Remote
-from patchecg._flash.survey import Unfit, check_release, survey
+from patchecg._flash.survey import APP, Unfit, battery_advice, check_release, survey
 from patchecg._link.link import Link
 from patchecg._link.ports import close_serial, find_port, open_serial, played_file
 from patchecg._warnings import warn
@@ -25,6 +26,7 @@ _EMULATOR_COME_BACK_S = 180.0
 def flash(
     port: str | os.PathLike[str] | None = None,
     *,
+    app: str | os.PathLike[str] | Literal[False] | None = None,
     defaults: bool = False,
     progress: Callable[[float, float | None], object] | None = None,
     **settings: Any,
@@ -38,6 +40,8 @@ def flash(
     ----------
     port
         A serial device or a pyserial URL. By default, the one board that is attached.
+    app
+        A MicroPython file of your own, to run inside the recorder; False removes the one that the board has.
     defaults
         Forget the board's settings first.
     progress
@@ -69,11 +73,16 @@ def flash(
     """
     if not isinstance(port, str | os.PathLike | None) or played_file(os.fspath(port or "")) is not None:
         raise InputError("A virtual board has the firmware. To try flashing, run 'patchecg simulate --emulator'.")
+    source = read_app(app) if app else None
+    if app is not None:
+        settings["app"] = Path(app).name if app else None
     name = os.fspath(port or find_port())
     close_serial(open_serial(name))  # mpremote would not tell a busy port from a forbidden one
-    result = _install(name, settings, defaults, progress or (lambda *_: None))
+    result = _install(name, settings, source, defaults, progress or (lambda *_: None))
     info = _ask_after_restart(name)
     result |= {"running": bool(info), **{key: info.get(key) for key in ("fault", "seconds_left")}}
+    if info.get("app_fault"):
+        warn(info["app_fault"])
     if result["fault"]:
         error = BoardError(f"The firmware is installed, but reports a fault. {result['fault']}")
         error.result = result
@@ -84,14 +93,17 @@ def flash(
 
 
 def _install(
-    port: str, changes: dict[str, Any], from_defaults: bool, progress: Callable[[float, float], object]
+    port: str, changes: dict[str, Any], app: str | None, from_defaults: bool, progress: Callable[[float, float], object]
 ) -> dict[str, Any]:
     remote = Remote(port)
     try:
         board = survey(remote)
         settings_file, settings = choices.merge(None if from_defaults else board.settings_file, changes, board.chip)
-        advice = check_release(board.chip, board.version, settings)
-        steps = install.plan(board, pack(compile_firmware(board.architecture), board.architecture), settings_file)
+        advice = check_release(board.chip, board.version, settings) or battery_advice(board.chip, board.version)
+        files = pack(compile_firmware(board.architecture), board.architecture)
+        if app is not None:
+            files[APP] = compile_module(app, settings["app"], board.architecture)
+        steps = install.plan(board, files, settings_file, keep=[APP] if settings["app"] and app is None else [])
     except (InputError, Unfit):
         remote.restart()  # looking at the board stopped its program, perhaps a recording
         raise

@@ -8,7 +8,7 @@ import base64
 import hashlib
 import itertools
 import zlib
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass
 
 from patchecg._errors import BoardError
@@ -59,9 +59,9 @@ class Plan:
     write: dict[str, bytes]  # in order
 
 
-def plan(board: Survey, firmware: Mapping[str, bytes], settings_file: bytes) -> Plan:
+def plan(board: Survey, firmware: Mapping[str, bytes], settings_file: bytes, keep: Collection[str] = ()) -> Plan:
     """Work out the least that must change. Raise Unfit if there is no room for it."""
-    present = {path: digest for path, (_, digest) in board.files.items()}
+    present = {path: digest for path, (_, digest) in board.files.items() if path not in keep}
     write = {path: data for path, data in firmware.items() if present.get(path) != _fingerprint(data)}
     # What is replaced goes first, so that a board whose recordings fill its flash can still be updated.
     remove = [path for path in present if path != MAIN and (path not in firmware or path in write)]

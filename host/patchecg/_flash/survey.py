@@ -11,6 +11,7 @@ from patchecg._flash.remote import ANSWER_MARK, Remote
 from patchecg_device import drivers, settings
 
 MAIN = "/main.py"
+APP = "/patchecg_app.mpy"
 _LOOSE_FOLDER = "/lib/patchecg_device"  # where 0.1.0 put a file for each module
 _OLDEST = (1, 23)
 
@@ -51,7 +52,7 @@ if system.version >= {_OLDEST}:
         with open({settings.PATH!r}, "rb") as file:
             stored = file.read(4096)
     answer((names, room[0], room[3], stored))
-    for path in {(MAIN, PACKAGE, ARCHIVE)!r}:
+    for path in {(MAIN, PACKAGE, ARCHIVE, APP)!r}:
         if path[1:] in names:
             answer((path, os.stat(path)[6], fingerprint(path)))
     if entries({_LOOSE_FOLDER!r}):
@@ -106,7 +107,7 @@ def survey(remote: Remote) -> Survey:
 
 def check_release(chip: str, version: str, chosen: dict[str, Any]) -> str | None:
     """Raise Unfit if this release of MicroPython cannot work with these settings; return a warning if it may fail."""
-    release = tuple(int(number) for number in re.findall(r"\d+", version)[:3])
+    release = _numbers(version)
     if chip.startswith("esp32") and chosen["storage"] == "sd" and chosen["store"] != "off":
         if release == (1, 24, 0):
             raise Unfit("MicroPython 1.24.0 cannot mount an SD card on an ESP32. Install 1.25.0 or 1.26.1.")
@@ -121,3 +122,15 @@ def check_release(chip: str, version: str, chosen: dict[str, Any]) -> str | None
             "recording. Install 1.26.1."
         )
     return None
+
+
+def battery_advice(chip: str, version: str) -> str | None:
+    if chip == "rp2350" and _numbers(version) < (1, 26):
+        return (
+            f"A Pico 2 does not sleep on MicroPython {version}, so its battery runs down sooner. Install 1.26 or later."
+        )
+    return None
+
+
+def _numbers(version: str) -> tuple[int, ...]:
+    return tuple(int(number) for number in re.findall(r"\d+", version)[:3])

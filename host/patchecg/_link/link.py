@@ -78,6 +78,8 @@ class Link:
 
     def ask(self, verb: str, *arguments: object, slow: bool = False) -> dict[str, Any]:
         """Return the board's answer to a command. A ``slow`` one is given seconds before it is repeated."""
+        if announce := getattr(self.port, "announce", None):
+            announce(verb)
         return dict(json.loads(self._insist(lambda: (verb, *arguments), self.timeouts.answer_s / 2 * slow).body))
 
     def read_file(self, name: str, offset: int) -> bytes:

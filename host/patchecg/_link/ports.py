@@ -35,7 +35,8 @@ class Unplugged(BoardError):
 class Port(Protocol):
     """A byte stream to a board, with the clocks by which to wait for it.
 
-    Reads and writes may raise Unplugged. A virtual port raises EOFError if asked to stream after its source's end.
+    Reads and writes may raise Unplugged. A virtual port also has ``announce(verb)``, which is told of each command,
+    and raises EOFError if that is to stream after the source's end.
     """
 
     name: str

@@ -2,10 +2,12 @@
 
 import json
 import math
+import os
 import tempfile
 import threading
 from collections.abc import Callable, Mapping
 from datetime import datetime
+from pathlib import Path
 from typing import Any, NoReturn, Self
 
 import patchecg
@@ -44,6 +46,8 @@ class VirtualBoard:
         The room on the internal flash; by default, what the model has left beside the firmware.
     erase_ms
         How long each erase of the flash stops all interrupts: 45 to 400 on real chips.
+    app
+        A MicroPython file of your own, which runs inside the recorder as after ``patchecg flash --app``.
     """
 
     def __init__(
@@ -56,6 +60,7 @@ class VirtualBoard:
         repeat: bool = False,
         flash_kib: int | None = None,
         erase_ms: float = 45,
+        app: str | os.PathLike[str] | None = None,
     ) -> None:
         if model not in MODELS:
             raise InputError(f"There is no board model {model!r}; choose one of {', '.join(MODELS)}.")
@@ -63,6 +68,11 @@ class VirtualBoard:
             chosen = firmware_settings.validate(dict(settings or {}), drivers.chip(MODELS[model]))
         except ValueError as error:
             raise InputError(str(error)) from None
+        if app is not None:
+            app = Path(app).absolute()
+            if not app.is_file():
+                raise InputError(f"There is no file {app} to run as an app.")
+            chosen["app"] = app.name
         flash_kib = room_kib(model) if flash_kib is None else flash_kib
         check_number("flash_kib", flash_kib, _LEAST_FLASH_KIB, _MOST_FLASH_KIB)
         check_number("erase_ms", erase_ms, 0, 10_000)
@@ -73,7 +83,7 @@ class VirtualBoard:
         card = bytearray(_CARD_MODEL_BYTES) if chosen["storage"] == "sd" else None
         wiring = {"model": model, "frontend": chosen["frontend"], "gain": chosen["gain"], "card": card}
         hardware = Hardware(mv, chosen["fs"], loose=loose, repeat=repeat, **wiring)
-        self._runner = Runner(hardware, 1e6 / chosen["fs"], int(flash_kib) * 1024, erase_ms * 1000, bool(card))
+        self._runner = Runner(hardware, 1e6 / chosen["fs"], int(flash_kib) * 1024, erase_ms * 1000, bool(card), app)
         file = self._runner.flash.open(firmware_settings.PATH, writing=True)
         file.write(json.dumps(chosen).encode())
         file.close()
@@ -103,6 +113,16 @@ class VirtualBoard:
     def seconds(self) -> float:
         """The virtual time since the board was first switched on."""
         return self._runner.clock.now_us / 1e6
+
+    @property
+    def led(self) -> list[tuple[float, int]]:
+        """The changes of the status LED, as ``pin`` gives them."""
+        return self.pin(self._runner.hardware.pins["led"])
+
+    def pin(self, number: int | str) -> list[tuple[float, int]]:
+        """Return the time in seconds and the new level for each change of an output pin, up to the last 100,000."""
+        with self._lock:
+            return [(time_us / 1e6, level) for time_us, level in self._runner.hardware.changes[number]]
 
     def advance(self, seconds: float | None = None) -> None:
         """Let the board run by itself for so long; by default, to the end of its source."""

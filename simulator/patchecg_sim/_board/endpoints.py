@@ -41,9 +41,11 @@ class VirtualPort:
             self._idle_s += wait_s
         return line.take()
 
-    def write(self, data: bytes) -> None:
-        if self._runner.ended and b" stream " in data:
+    def announce(self, verb: str) -> None:
+        if self._runner.ended and verb == "stream":
             raise EOFError
+
+    def write(self, data: bytes) -> None:
         self._runner.line.send(data)
 
     def close(self) -> None:

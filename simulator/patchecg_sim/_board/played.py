@@ -35,11 +35,11 @@ class PlayedPort(VirtualPort):
             time.sleep(max(self._board.seconds / self._speed - (time.monotonic() - self._opened_s), 0))
         return data
 
-    def write(self, data: bytes) -> None:
-        if b" split " in data:
+    def announce(self, verb: str) -> None:
+        if verb == "split":
             self._speed = None
             self._board.advance()
-        super().write(data)
+        super().announce(verb)
 
     def close(self) -> None:
         self._board.close()

@@ -5,6 +5,7 @@ import random
 import threading
 import traceback
 from collections.abc import Callable
+from pathlib import Path
 from types import SimpleNamespace
 from typing import Any
 
@@ -16,6 +17,7 @@ from patchecg_sim._hardware.hardware import BoardReset, Hardware
 from patchecg_sim._loader import Firmware
 
 _SLICE_US = 1_000_000
+_LONGEST_SLEEP_US = 3_000_000  # of the firmware's own
 _PAGE_US = 800
 _CARD_WRITE_US = 20_000
 _CARD_BYTES = 8 << 30
@@ -38,8 +40,18 @@ class Runner:
     every frame, and is started again, so that it still answers.
     """
 
-    def __init__(self, hardware: Hardware, sample_us: float, flash_bytes: int, erase_us: float, has_card: bool) -> None:
+    def __init__(
+        self,
+        hardware: Hardware,
+        sample_us: float,
+        flash_bytes: int,
+        erase_us: float,
+        has_card: bool,
+        app: Path | None = None,
+    ) -> None:
         self.hardware = hardware
+        self._files = {"patchecg_app": app} if app else {}
+        self._slept_us = 0.0  # since the main loop last waited
         self.clock = hardware.clock
         self.line = SerialLine(hardware.chip, self.clock, self._wait)
         self.ended = False
@@ -122,18 +134,24 @@ class Runner:
         self.line.write(_BANNER)
         ended, self._booted = self.ended, True
         files = Filesystem(self.flash, self.card)
-        Firmware(self._modules(files), {"open": files.open}).load("patchecg_device.app").main()
+        Firmware(self._modules(files), {"open": files.open}, files=self._files).load("patchecg_device.app").main()
         if self.ended == ended:
             self._repl()
 
     def _modules(self, files: Filesystem) -> dict[str, Any]:
         name, console = self.hardware.machine_name, self.line.modules()
         uname = SimpleNamespace(machine=name, release=_RELEASE)
+        sleeps = {"sleep": lambda seconds: self._sleep(seconds * 1e6), "sleep_ms": lambda ms: self._sleep(ms * 1000)}
         return {
             **self.hardware.modules,
+            "time": SimpleNamespace(**{**vars(self.hardware.modules["time"]), **sleeps}),
             "select": console.pop("select"),
             "sys": SimpleNamespace(
-                implementation=SimpleNamespace(_machine=name), modules={}, print_exception=self._note, **console
+                implementation=SimpleNamespace(_machine=name),
+                modules={},
+                path=[],
+                print_exception=self._note,
+                **console,
             ),
             "os": SimpleNamespace(urandom=self._random.randbytes, uname=lambda: uname, **files.os()),
             "vfs": files.vfs(),
@@ -153,7 +171,19 @@ class Runner:
             typed = bytes(self.line.to_board)
             self.line.to_board.clear()
 
+    def _sleep(self, us: float) -> None:
+        """A maker's app may sleep on and on. The caller still gets its turns, and Ctrl-C ends the app at the end."""
+        self.clock.advance(us)
+        self._slept_us += us
+        if self._slept_us > _LONGEST_SLEEP_US:
+            if self.ended:
+                self._slept_us = 0
+                raise KeyboardInterrupt
+            self._wait(1, lambda: self.ended)
+
     def _wait(self, us: float, ready: Callable[[], object]) -> None:
+        if us > 1:
+            self._slept_us = 0
         deadline_us = self.clock.now_us + us
         while self.clock.now_us < deadline_us and not ready():
             if self.ended or self.clock.now_us >= self._until_us:

@@ -35,7 +35,7 @@ class _Adc(RPADC):
 
 
 class AnalogInput:
-    """Plays ``signals_mv`` round and round, from its first sample each time the firmware starts the ADC."""
+    """Plays ``signals_mv`` round and round, from its first sample when the ADC is set running or first read."""
 
     def __init__(
         self, pico: Pico, signals_mv: ArrayLike, fs: float, loose: ArrayLike | None = None, gain: int | None = None
@@ -44,7 +44,8 @@ class AnalogInput:
         self._electrodes.start()
         self._amplifiers = Ad8232(self._electrodes, gain)
         self._lead_pins = [pico.mcu.gpio[number] for number in pins_for({}, "rp2040")["lead_off"]]
-        self._loose = False
+        self._pico, self._loose = pico, False
+        self._first_us = 0.0  # of the single readings
         self._batches: dict[int, tuple[list[int], list[bool]]] = {}  # by input
         self._adc: Any = pico.mcu.adc
         self._adc.__class__ = _Adc
@@ -52,6 +53,12 @@ class AnalogInput:
 
     def _convert(self, channel: int) -> None:
         adc = self._adc
+        if not adc.cs & CS_START_MANY:  # one reading, as ``ADC.read_u16`` takes
+            self._first_us = self._first_us or self._pico.now_us()
+            now_us = np.array([self._pico.now_us() - self._first_us + self._electrodes.sample_us / 2])
+            adc.channel_values[channel] = int(self._amplifiers.volts(np.array([channel]), now_us)[0] / 3.3 * 4096)
+            adc._default_on_adc_read(channel)
+            return
         inputs = max((adc.cs >> CS_RROBIN_SHIFT).bit_count(), 1)
         if not adc.conversions % (inputs * _BATCH_ROUNDS):
             self._batches.clear()

@@ -1,12 +1,19 @@
 """AD8232 amplifiers, one for each channel. Their filters are left out, so amplitudes are kept."""
 
+from typing import TYPE_CHECKING
+
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from patchecg_device.drivers.wiring import AD8232_GAIN
+from patchecg_device.front_ends.ad8232 import GAIN
 from patchecg_sim._hardware.electrodes import Electrodes
+from patchecg_sim._hardware.gpio import Pin
 from patchecg_sim._types import Indices, Signal
 
+if TYPE_CHECKING:
+    from patchecg_sim._hardware.hardware import Hardware
+
+VSYS_INPUT = 3  # of a Pico's ADC
 _SUPPLY_V = 3.3
 _SWING_V = 1.55  # either way from mid-supply
 # Stands in for the ADC's noise: 4 conversions, in a row or every other one, average to the voltage between two codes.
@@ -25,7 +32,7 @@ class Ad8232:
     def __init__(self, electrodes: Electrodes, gain: int | None) -> None:
         self.electrodes = electrodes
         self.battery_input, self.battery_volts = -1, lambda: 0.0  # an input of the ADC that is no amplifier's
-        self._gain = gain or AD8232_GAIN
+        self._gain = gain or GAIN
 
     def volts(self, channels: Indices, times_us: Signal) -> Signal:
         """Return the output of each given amplifier at its time. A loose lead drives it to the upper rail."""
@@ -46,3 +53,21 @@ class Ad8232:
         volts[inputs[places] == self.battery_input] = self.battery_volts()
         dither = _PAIR_DITHER if self.electrodes.sample_us < 3 * round_us else _DITHER
         return (volts * (4096 / _SUPPLY_V) + dither[rounds & 7]).astype(np.uint16)
+
+
+def wire(board: "Hardware") -> Ad8232:
+    pins, electrodes = board.pins["lead_off"], board.electrodes
+
+    def watch() -> None:
+        board.next_edge.cancel()
+        if (time_us := electrodes.next_loose_us()) is not None:
+            board.next_edge = board.clock.call_at(time_us, watch)
+        if electrodes.loose_now():
+            board.wires.edge(pins[0], Pin.IRQ_RISING)
+
+    board.wires.sources.update(dict.fromkeys(pins, electrodes.loose_now))
+    electrodes.on_change = watch
+    watch()
+    amplifiers = Ad8232(electrodes, board.gain)
+    amplifiers.battery_input, amplifiers.battery_volts = VSYS_INPUT, board.battery_pin_v
+    return amplifiers

@@ -1,11 +1,17 @@
 """An ADS1292R at the level of its SPI bytes and registers, after TI's datasheet SBAS502."""
 
+import math
 from collections.abc import Callable, Generator
+from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import NDArray
 
 from patchecg_sim._hardware.electrodes import Electrodes
+from patchecg_sim._hardware.gpio import Pin
+
+if TYPE_CHECKING:
+    from patchecg_sim._hardware.hardware import Hardware
 
 _CLOCK_US = 1e6 / 512_000
 _POWER_UP_US = 32_000
@@ -196,3 +202,22 @@ class Ads1292r:
             self.rejected.append(f"0x{value:02X} in register 0x{address:02X}")
         else:
             self.registers[address] = value
+
+
+def wire(board: "Hardware") -> Ads1292r:
+    chip, pins = Ads1292r(board.electrodes, board.now_us), board.pins
+
+    def arm() -> None:
+        board.next_edge.cancel()
+        if (time_us := chip.next_ready_us()) is not None:
+            board.next_edge = board.clock.call_at(math.floor(time_us) + 1, ready)
+
+    def ready() -> None:
+        arm()
+        board.wires.edge(pins["drdy"], Pin.IRQ_FALLING)
+
+    if not board.chip.startswith("rp2"):  # a Pico's state machine needs no events
+        chip.on_start = arm
+    board.wires.sinks.update({pins["cs"]: chip.drive_select, pins["reset"]: chip.drive_reset})
+    board.wires.spi_chips[pins["sck"], pins["mosi"], pins["miso"]] = chip
+    return chip

@@ -1,11 +1,14 @@
 """Pins and SPI buses, and the wires that join them to the models of other chips."""
 
 import errno
+from collections import deque
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any, ClassVar, Protocol
 
 from patchecg_sim._hardware.clock import Clock
+
+Changes = dict[int | str, deque[tuple[int, int]]]  # for each pin: the time in microseconds, and the level driven
 
 
 class SpiChip(Protocol):
@@ -23,6 +26,7 @@ class Wires:
     """What is soldered to each pin. If ``leaky``, a pull-down cannot lower a high input (erratum RP2350-E9)."""
 
     clock: Clock
+    changes: Changes
     leaky: bool = False
     sources: dict[int | str, Callable[[], bool]] = field(default_factory=dict)
     sinks: dict[int | str, Callable[[int], object]] = field(default_factory=dict)
@@ -58,11 +62,23 @@ class Pin:
             source = self.wires.sources.get(self.name)
             return int(source()) if source else self.wires.levels.get(self.name, 0)
         self.wires.levels[self.name] = int(bool(level))
+        changes = self.wires.changes[self.name]
+        if not changes or changes[-1][1] != bool(level):
+            changes.append((self.wires.clock.now_us, int(bool(level))))
         if sink := self.wires.sinks.get(self.name):
             sink(int(bool(level)))
         return None
 
     __call__ = value
+
+    def on(self) -> None:
+        self.value(1)
+
+    def off(self) -> None:
+        self.value(0)
+
+    def toggle(self) -> None:
+        self.value(not self.value())
 
     def irq(self, handler: Callable[["Pin"], object] | None, trigger: int = 0, hard: bool = False) -> None:
         for kind in (self.IRQ_FALLING, self.IRQ_RISING):

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from typing import ClassVar
+from typing import Any, ClassVar
 
 from patchecg_sim._hardware.clock import Clock, Event
 
@@ -14,19 +14,24 @@ class BoardReset(BaseException):
 
 
 class Timer:
-    """A periodic ``machine.Timer``. Each board has a subclass that knows its clock and lists its timers."""
+    """``machine.Timer``. Each board has a subclass that knows its clock and lists its timers."""
 
-    PERIODIC = 1
+    ONE_SHOT, PERIODIC = 0, 1
     clock: ClassVar[Clock]
     made: ClassVar[list["Timer"]]
 
-    def __init__(self, _number: int) -> None:
+    def __init__(self, _number: int = -1, **options: Any) -> None:
         self._event = Event()
         self.made.append(self)
+        if options:
+            self.init(**options)
 
-    def init(self, *, mode: int, freq: float, callback: Callable[["Timer"], object]) -> None:
+    def init(
+        self, *, callback: Callable[["Timer"], object], mode: int = PERIODIC, freq: float = 0, period: float = 1000
+    ) -> None:
         self.deinit()
-        self._period_us = _TIMER_HZ // freq * 1e6 / _TIMER_HZ
+        self._period_us = _TIMER_HZ // freq * 1e6 / _TIMER_HZ if freq else period * 1000
+        self._repeats = mode == self.PERIODIC
         self._due_us = float(self.clock.now_us)
         self._handler = lambda: callback(self)
         self._arm()
@@ -39,7 +44,8 @@ class Timer:
         self._event = self.clock.call_at(math.ceil(self._due_us), self._fire)
 
     def _fire(self) -> None:
-        self._arm()
+        if self._repeats:
+            self._arm()
         self.clock.interrupt(self._handler)
 
 

@@ -2,10 +2,12 @@
 
 import argparse
 import http.client
+import re
 import tempfile
 import urllib.request
 from collections.abc import Callable, Iterator
 from functools import partial
+from importlib import resources
 from pathlib import Path
 
 import patchecg
@@ -24,6 +26,14 @@ _ALARMS = {  # by the verdict of the challenge's experts
     "true": "a142s a167l a185l a345l a385l a442s a446s a604s a653l a670s a776s",
     "false": "a103l a105l a123l a145l a163l a170s a178s a219l",
 }
+_DATABASES = {
+    "svdb": ("svdb/1.0.0", ("dat", "atr", "hea")),
+    "ltafdb": ("ltafdb/1.0.0", ("atr", "hea")),
+    "nsrdb": ("nsrdb/1.0.0", ("atr", "hea")),
+    "ludb": ("ludb/1.0.1/data", ("dat", "i", "ii", "iii", "avr", "avl", "avf", *(f"v{n}" for n in range(1, 7)), "hea")),
+    "qtdb": ("qtdb/1.0.0", ("dat", "atr", "q1c", "hea")),
+}
+_STRIPS = {"training": range(1, 2201), "test": range(2201, 3001)}
 _RESTING, _RESTING_CHANNELS = ("11", "25"), ("EEG Fz", "EEG O1", "EEG A2-A1", "ECG ECG")
 _SLEEP_S, _SLEEP_BYTES = 60, 1 << 20  # of a night's recording
 _FS = 250
@@ -35,13 +45,20 @@ Fetch = Callable[..., bytes]
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.epilog = "Files that are there already are kept, so run it again to resume."
     parser.add_argument("folder", type=Path, metavar="FOLDER", help="gets mitdb/, nstdb/, exercise/, alarms/ and eeg/")
+    parser.add_argument(
+        "--part",
+        choices=("training", "test"),
+        help="also get the records on which the analysis was trained, or only those on which it is scored",
+    )
     parser.add_argument("--mirror", default=PHYSIONET, metavar="URL", help=f"a copy of {PHYSIONET}")
 
 
 def run(args: argparse.Namespace) -> int:
     from patchecg_tools.bench.internals import atomic_path
 
-    wanted = dict(_files(partial(_fetch, args.mirror.rstrip("/"))))
+    fetch = partial(_fetch, args.mirror.rstrip("/"))
+    wanted = {name: get for name, get in _files(fetch) if args.part != "test" or name.startswith("nstdb/")}
+    wanted |= {name: partial(fetch, source) for name, source in (_part(args.part) if args.part else ())}
     missing = [name for name in wanted if not (args.folder / name).exists()]
     with progress("download", "file") as update:
         for index, name in enumerate(missing):
@@ -73,6 +90,20 @@ def _files(fetch: Fetch) -> Iterator[tuple[str, Callable[[], bytes]]]:
     for subject in _RESTING:
         yield f"eeg/rest_{subject}.edf", partial(_resting, fetch, subject)
     yield "eeg/sleep_slp41.edf", partial(_sleeping, fetch)
+
+
+def _part(part: str) -> Iterator[tuple[str, str]]:
+    """Yield the name of each file of a part, and its path at PhysioNet."""
+    lines = resources.files(__package__).joinpath("records.txt").read_text(encoding="utf-8").splitlines()
+    for database, _, *records in (words for line in lines if (words := line.split())[1] == part):
+        source, suffixes = _DATABASES[database]
+        for record in records:
+            # The QT Database's records of sudden deaths have no labels of beats.
+            for suffix in (each for each in suffixes if each != "atr" or not re.fullmatch(r"sel\d\d", record)):
+                yield f"{database}/{record}.{suffix}", f"{source}/{record}.{suffix}"
+    yield "cinc2017/REFERENCE-v3.csv", "challenge-2017/1.0.0/REFERENCE-v3.csv"
+    for name in (f"A{number:05}.{suffix}" for number in _STRIPS[part] for suffix in ("mat", "hea")):
+        yield f"cinc2017/{name}", f"challenge-2017/1.0.0/training/{name[:3]}/{name}"
 
 
 def _fetch(mirror: str, path: str, most_bytes: int | None = None) -> bytes:

@@ -85,12 +85,13 @@ def _agreement(both: float, labelled: float, called: float) -> dict[str, float |
 
 def _holters(paths: list[Path], seconds: float | None) -> Scores:
     """Missed and false beats count. Fusion and paced beats do not, nor do records that are mostly paced."""
-    totals, people, errors = {name: np.zeros(3) for name in (*_CLASSES, "S or V")}, Counter[str](), []
+    totals, people = {name: np.zeros(3) for name in (*_CLASSES, "S or V")}, Counter[str]()
+    errors: list[Signal] = []
     for path in counted("Cleaning Holters", paths):
         (samples, fs), labels = lead(path), read_labels(path)
         if np.mean(labels.kinds == "") > 0.5:
             continue
-        found = cleaned(samples[: seconds and round(seconds * fs)], fs)  # type: ignore[misc]
+        found = cleaned(samples[: seconds and round(seconds * fs)], fs)
         labels = Labels._make(column[labels.times_s < found.seconds] for column in labels)
         index = nearest(found.beats / fs, labels.times_s, SAME_BEAT_S)
         truth, right = np.where(index < 0, "false", labels.kinds[index]), True

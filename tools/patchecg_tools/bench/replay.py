@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from patchecg import BoardError
-from patchecg_device.drivers.wiring import AD8232_STEP_NV
+from patchecg_device.front_ends.ad8232 import STEP_NV
 from patchecg_tools.bench.internals import Signal, unix
 
 FS = 250
@@ -35,7 +35,7 @@ class Any:
             setattr(self, name, names[name])
 
 class Pin:
-    IN = OUT = PULL_UP = IRQ_FALLING = 0
+    IN = OUT = PULL_UP = IRQ_FALLING = IRQ_RISING = 0
     handler = None
     def __init__(self, *_, **__):
         pass
@@ -127,7 +127,7 @@ app, witness = boot(), Witness()
 app.source.sampler.encoders.append(witness)
 for press_s in job["presses_s"]:
     wear(app, press_s - now_ms / 1000)
-    Pin.handler(None)
+    Pin.handler(Pin())
 wear(app, job["seconds"] - now_ms / 1000)
 assert not app.faults and not app.recorder.fault
 facts = dict(free_bytes=app.recorder.free_bytes(), most_erases=max(flash.erases))
@@ -154,13 +154,13 @@ def run_board(script: str, ecg_mv: Signal, settings: Mapping[str, Any], **job: o
     """Run a script that begins with BOARD. The front end plays ``ecg_mv`` at 250 Hz, round and round."""
     if reason := unix.unavailable():
         raise BoardError(reason)
-    job = {"flash_kib": PICO_KIB, "fs": FS, "step_nv": AD8232_STEP_NV, **job}
+    job = {"flash_kib": PICO_KIB, "fs": FS, "step_nv": STEP_NV, **job}
     head = json.dumps({"settings": {"watchdog": False, **settings}, **job}).encode()
     return unix.run(script, head + b"\n" + counts_of(ecg_mv).astype("<i4").tobytes())
 
 
 def counts_of(ecg_mv: Signal) -> Signal:
-    return np.rint(ecg_mv * (1e6 / AD8232_STEP_NV))
+    return np.rint(ecg_mv * (1e6 / STEP_NV))
 
 
 def replay(

@@ -68,10 +68,10 @@ def run(args: argparse.Namespace) -> int:
 def _time_commands(folder: Path, hours: float, parts: list[str]) -> Iterator[tuple[str, Any]]:
     """Run the real command, start-up, reading and writing included."""
     if "long" in parts:
-        tenth = _time_clean(*_make_input(folder, hours / 10))
+        tenth = _time_clean(*make_input(folder, hours / 10))
         yield "clean_tenth", tenth
     if "long" in parts or "cores" in parts:
-        made = _make_input(folder, hours)
+        made = make_input(folder, hours)
     if "long" in parts:
         whole = _time_clean(*made)
         yield "clean", whole
@@ -79,10 +79,13 @@ def _time_commands(folder: Path, hours: float, parts: list[str]) -> Iterator[tup
     if "cores" in parts:
         yield "clean_all_cores", _time_clean(*made, jobs=job_count("all"))
     if "short" in parts:
-        made = _make_input(folder, 2 / 60)
+        made = make_input(folder, 2 / 60)
         yield "two_minutes", min((_time_clean(*made) for _ in range(3)), key=lambda each: each["seconds"])
         (folder / "empty.csv").write_text("no samples\n")
-        yield "refusal", min((_command(folder / "empty.csv", 1)[1] for _ in range(3)), key=lambda each: each["seconds"])
+        yield (
+            "refusal",
+            min((run_measured(folder / "empty.csv", 1)[1] for _ in range(3)), key=lambda each: each["seconds"]),
+        )
 
 
 def _worn_patient(seconds: float, seed: int) -> "Patient":
@@ -93,7 +96,7 @@ def _worn_patient(seconds: float, seed: int) -> "Patient":
     return Patient(seconds=seconds, fs=_FS, heart_rate_bpm=60 + 15 * (seed % 4), ectopic_share=0.02, seed=seed, **noise)
 
 
-def _make_input(folder: Path, hours: float) -> tuple[Path, float, int]:
+def make_input(folder: Path, hours: float) -> tuple[Path, float, int]:
     path = folder / "in.edf"
     with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
         return path, hours, pool.submit(_write_patient, path, round(3600 * hours)).result()
@@ -115,13 +118,13 @@ def _write_patient(path: Path, seconds: int) -> int:
 
 def _time_clean(source: Path, hours: float, true_beats: int, jobs: int = 1) -> dict[str, Any]:
     say(f"Cleaning {hours:.3g} h at {_FS} Hz, from EDF to EDF, with --jobs {jobs} ...")
-    result, usage = _command(source, jobs)
+    result, usage = run_measured(source, jobs)
     if "error" in result:
         raise PatchecgError(f"Cleaning {hours:g} h failed: {result['error']} Try fewer --hours.")
     return {"hours": round(hours, 4), "jobs": jobs, **usage, "beats": result["beats"], "true_beats": true_beats}
 
 
-def _command(source: Path, jobs: int) -> tuple[dict[str, Any], dict[str, Any]]:
+def run_measured(source: Path, jobs: int) -> tuple[dict[str, Any], dict[str, Any]]:
     """Return what ``patchecg clean`` prints, and what it takes."""
     words = ["clean", str(source), "-o", str(source.with_name("out.edf")), "--force", "--json", "--jobs", str(jobs)]
     started = time.perf_counter()

@@ -50,6 +50,8 @@ def _rows(info: dict[str, Any]) -> list[tuple[str, str]]:
         channels = f"{settings['frontend'].upper()} at {settings['fs']} Hz ({', '.join(settings['roles'])})"
         rows.append(("Settings", f"{channels}; mains {mains}; {settings['methods']} methods"))
         rows += [("Leads", _leads(info)), ("Storage", _storage(info))]
+    if settings and settings.get("app"):
+        rows.append(("App", f"{settings['app']}. {info['app_fault'] or 'It has had no fault.'}"))
     if info.get("battery_mv"):
         rows.append(("Battery", f"{info['battery_mv'] / 1000:.2f} V"))
     lines = [_recording_line(recording) for recording in info["recordings"]] or ["none"]

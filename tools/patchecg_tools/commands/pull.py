@@ -58,5 +58,10 @@ def _start(text: str) -> tuple[str, datetime]:
 
 
 def _show(result: dict[str, Any]) -> None:
-    notes = ", start unknown" * (not result["start"]) + " (pulled before)" * (not result["downloaded"])
-    show(f"{result['output']}: {describe(result)}{notes}{'; erased from the board' * result['erased']}")
+    remarks = {
+        ", start unknown": not result["start"],
+        " (pulled before)": not result["downloaded"],
+        "; erased from the board": result["erased"],
+    }
+    line = f"{result['output']}: {describe(result)}{''.join(text for text, holds in remarks.items() if holds)}"
+    show("\n  ".join([line, *result["notices"]]))

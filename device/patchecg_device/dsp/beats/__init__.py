@@ -1,25 +1,28 @@
 """R-peak detection: peaks of the derivative are candidates, and shape and rhythm decide which are beats.
 
 Two small networks score each candidate. The first sees its shape, a third of a second later. The second, 1.9 s
-later, also sees the beats before it and the candidates after it. Nothing that they see depends on polarity.
+later, also sees the beats before it and the candidates after it. A third then says whether a beat's shape
+is different. Nothing that they see depends on polarity.
 """
 
 from micropython import const
 
-from patchecg_device.dsp.beats import bands, rhythm, templates, weights
+from patchecg_device.dsp.beats import bands, rhythm, shape, shape_weights, templates, weights
 from patchecg_device.dsp.beats.network import score
 from patchecg_device.dsp.beats.peak import make_marker, mark
 from patchecg_device.dsp.tables import words
+from patchecg_device.flags import DIFFERENT
 
 _SHAPE_INPUTS = const(44)
 _RHYTHM_INPUTS = const(32)
+_VERDICT_INPUTS = const(41)
 _SHAPE_TEMPLATES = const(37)  # where the inputs from ``templates.compare`` start, for each network
 _RHYTHM_TEMPLATES = const(25)
 _LEAST_ODDS = const(-32)  # a shape score (Q3 log odds) under which a candidate is dropped at once
 
 
 class Detector:
-    """Sets BEAT in the ring ``flags`` at each R peak of the ring ``signal``, at most 2.1 s after it, and NOISY."""
+    """Sets BEAT and DIFFERENT in the ring ``flags`` at each R peak of ``signal``, at most 2.1 s late, and NOISY."""
 
     def __init__(self, signal: object, flags: bytearray, fs: int, count: int, step_nv: int) -> None:
         self._signal = signal
@@ -28,6 +31,7 @@ class Detector:
         self._queue, self._shapes = rhythm.make_queue()
         self._templates = templates.make_templates()
         self._marker = make_marker(len(flags), fs)
+        self._usual = shape.make_state(len(flags), fs)
         kernels = bands.resample, bands.split, bands.next_peak, rhythm.due, rhythm.flag_noise
         self._parts = (self._bands, self._queue, signal, flags, count) + kernels  # one look-up for all that run needs
         self.inputs = words(_SHAPE_INPUTS)  # what a network was given last
@@ -66,7 +70,14 @@ class Detector:
         templates.compare(self._templates, inputs, _RHYTHM_TEMPLATES, shapes, slot, size)
         odds = rhythm.judge(queue, inputs, score(weights.RHYTHM, inputs, _RHYTHM_INPUTS))
         place = rhythm.pop(queue)
-        if odds > 0 and mark(self._marker, self._signal, self._flags, place):
+        if odds > 0 and (peak := mark(self._marker, self._signal, self._flags, place)) >= 0:
             templates.learn(self._templates, shapes, slot, size, odds)
             rhythm.accept(queue, shapes, slot, odds)
+            self.judge(peak)
         return place
+
+    def judge(self, peak: int) -> None:
+        """Flag a beat whose shape is different. The rhythm network's inputs must still be in ``inputs``."""
+        shape.compare(self._usual, self._signal, self.inputs, peak)
+        if score(shape_weights.NETWORK, self.inputs, _VERDICT_INPUTS) > 0:
+            self._flags[peak] |= DIFFERENT

@@ -9,7 +9,7 @@ if TYPE_CHECKING:
 
 @micropython.viper
 def score(weights: ptr8, inputs: ptr32, count: int) -> int:
-    """Return the log odds of a beat, Q3, within 8 bits.
+    """Return log odds, Q3, within 8 bits.
 
     Inputs are Q5 and are clipped in place to 8 bits; the last is set to a constant, which gives the units their bias.
     ``weights`` holds the number of groups of 8 units and the output's bias (Q3). Then, for each group, come its 8

@@ -32,10 +32,11 @@ def make_marker(size: int, fs: int) -> array:
 
 
 @micropython.viper
-def mark(state: ptr32, signal: ptr32, flags: ptr8, place: int) -> bool:
+def mark(state: ptr32, signal: ptr32, flags: ptr8, place: int) -> int:
     """Mark the point within 72 ms of ``place`` whose 20 ms stand out most from the 140 ms round it.
 
-    Return False if there is no signal there, or a beat in the 170 ms before. Range: 71 samples of 2^16, times 11.
+    Return that point, or -1 if there is no signal there or a beat in the 170 ms before.
+    Range: 71 samples of 2^16, times 11.
     """
     size = state[_SIZE]
     fs = state[_FS]
@@ -74,12 +75,12 @@ def mark(state: ptr32, signal: ptr32, flags: ptr8, place: int) -> bool:
         balance = state[_POLARITY]
     place = (first + (top if balance > 0 else bottom) - _TOTALS) % size
     if flags[place] & int(NO_SIGNAL):
-        return False
+        return -1
     beat = int(BEAT)
     i = fs * 17 // 100
     while i:
         i -= 1
         if flags[place - i if place >= i else place - i + size] & beat:
-            return False
+            return -1
     flags[place] = flags[place] | beat
-    return True
+    return place

@@ -38,7 +38,7 @@ _CLOCK = re.compile(
 _MISSING = re.compile(
     rb"(?i)(?:.*[:=]\s*)?(?:[-+]?(?:nan|inf|infinity|ovf)|n/?a|<na>|null|none|missing|-+|\?|\.|#[^\s]{2,12})"
 )
-_LEAD_OFF = re.compile(rb"(?i)(?:.*[:=]\s*)?(?:!+|\W*(?:(?:leads?|electrodes?)[ _-]?(?:off|disconnected)|LO[-+])\D*)")
+_LEAD_OFF = re.compile(rb"(?i)(?:.*[:=]\s*)?(?:!+|\W*(?:leads?|electrodes?)[ _-]?(?:off|disconnected)\D*)")
 _WORD = re.compile(rb"[A-Za-z]{3}|(?:[\xc3-\xef][\x80-\xbf]{1,2}){2}|^[A-Za-z]+\d?[:=]|^[ -/:-~]*$")
 
 

@@ -4,7 +4,7 @@ from pathlib import Path
 from patchecg_tools.console import progress
 from patchecg_tools.training.command import Detector, make_parser, run
 from patchecg_tools.training.device.episodes import episodes
-from patchecg_tools.training.device.examples import Weights, collect, detect
+from patchecg_tools.training.device.examples import Weights, collect, detect, literal
 from patchecg_tools.training.device.network import Network
 
 _ROUNDS = 5
@@ -16,13 +16,8 @@ Test Database (Moody, Muldrow and Mark) and synthetic hearts.
 '''
 
 
-def _literal(name: str, data: bytes) -> str:
-    lines = ("".join(f"\\x{byte:02x}" for byte in data[at : at + 28]) for at in range(0, len(data), 28))
-    return f"\n{name} = (\n" + "".join(f'    b"{line}"\n' for line in lines) + ")\n"
-
-
 def _save(weights: Weights, path: Path) -> None:
-    path.write_text(_HEADER + _literal("SHAPE", weights[0]) + _literal("RHYTHM", weights[1]))
+    path.write_text(_HEADER + literal("SHAPE", weights[0]) + literal("RHYTHM", weights[1]))
 
 
 def _fit(paths: list[Path], args: argparse.Namespace) -> Weights:

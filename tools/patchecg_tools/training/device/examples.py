@@ -15,7 +15,7 @@ from patchecg_tools.training.internals import Indices, Mask, Signal, run_script
 Weights = tuple[bytes, bytes]  # of the shape network and the rhythm network
 
 _STEP_NV = 1250
-_ROW = 47  # words: the network (0 or 1, or 2 for a beat), the episode, the sample, and 44 inputs
+_ROW = 47  # words: the network (0, 1 or 3; or 2 for a beat), the episode, the sample, and 44 inputs
 
 _SCRIPT = """
 import struct
@@ -24,7 +24,8 @@ from patchecg_device.dsp import beats
 from patchecg_device.dsp.pipeline import Pipeline
 from patchecg_device.flags import BEAT
 
-beats.weights.SHAPE, beats.weights.RHYTHM = {weights!r}
+if {weights!r}:
+    beats.weights.SHAPE, beats.weights.RHYTHM = {weights!r}
 Plain = beats.Detector
 
 class Watched(Plain):
@@ -44,6 +45,10 @@ class Watched(Plain):
 
     def decide(self, slot):
         self.log(1, Plain.decide(self, slot))
+
+    def judge(self, peak):
+        Plain.judge(self, peak)
+        self.log(3, peak)
 
 def log_beats(count):
     global given
@@ -88,7 +93,8 @@ def _label(times_s: Signal, episode: Episode, network: int) -> tuple[Mask, Mask]
     return is_beat, usable
 
 
-def _watch(episodes: Sequence[Episode], weights: Weights) -> NDArray[np.int32]:
+def watch(episodes: Sequence[Episode], weights: Weights | None) -> NDArray[np.int32]:
+    """Return a row for each time that a network ran, with the given weights or else the firmware's own."""
     data = bytearray()
     for episode in episodes:
         ecg = episode.ecg[: len(episode.ecg) // 64 * 64].reshape(-1, 64)
@@ -101,13 +107,13 @@ def _watch(episodes: Sequence[Episode], weights: Weights) -> NDArray[np.int32]:
 
 def detect(weights: Weights, ecg: Signal) -> Indices:
     """Return the beats that the detector finds with ``weights`` in an ECG at the corpus's rate."""
-    rows = _watch([Episode(np.pad(ecg, (0, 63), "edge"), FS, np.empty(0), np.empty((0, 2)))], weights)
+    rows = watch([Episode(np.pad(ecg, (0, 63), "edge"), FS, np.empty(0), np.empty((0, 2)))], weights)
     return rows[rows[:, 0] == 2, 2].astype(np.int64)
 
 
 def collect(episodes: Sequence[Episode], weights: Weights) -> tuple[Examples, Examples]:
     """Return the examples for the shape network and the rhythm network, when the detector runs on ``weights``."""
-    rows = _watch(episodes, weights)
+    rows = watch(episodes, weights)
     found: list[Examples] = []
     for network in (0, 1):
         own = rows[rows[:, 0] == network]
@@ -117,3 +123,8 @@ def collect(episodes: Sequence[Episode], weights: Weights) -> tuple[Examples, Ex
         width = (len(weights[network]) - 2) // (8 * weights[network][0]) - 1
         found.append(Examples(own[usable, 3 : 3 + width].astype(np.int8), is_beat[usable]))
     return found[0], found[1]
+
+
+def literal(name: str, data: bytes) -> str:
+    lines = ("".join(f"\\x{byte:02x}" for byte in data[at : at + 28]) for at in range(0, len(data), 28))
+    return f"\n{name} = (\n" + "".join(f'    b"{line}"\n' for line in lines) + ")\n"

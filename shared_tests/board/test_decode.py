@@ -75,6 +75,18 @@ def test_a_stored_recording_of_version_2_still_reads_the_same():
     )
 
 
+def test_a_stored_recording_of_version_3_still_reads_the_same():
+    events = read(Path(__file__).with_name("version3_events.pecg").read_bytes())
+    assert facts(events) == (
+        [2513825062],
+        81,
+        352913,
+        [(36.0, 70.0, "not stored")],
+        [(3.704, "Strip: new shape"), (20.008, "Strip: routine")],
+    )
+    assert np.flatnonzero(events.beat_kinds == "different").tolist() == [4, 25, 32, 40, 42, 53]
+
+
 def facts(recording):
     sums = [zlib.crc32(np.round(np.nan_to_num(one.samples, nan=99) * 1000).astype("<i4")) for one in recording.channels]
     spans = [(span.start_s, span.stop_s, span.kind) for span in recording.spans]

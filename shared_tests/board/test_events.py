@@ -7,9 +7,9 @@ import numpy as np
 import pytest
 
 from board.rig import assert_true_samples, link_to
-from patchecg import clean
+from patchecg import clean, clean_file, read, rhythm
 from patchecg._blocks.decode import read_blocks
-from patchecg_device.flags import BEAT, LEAD_OFF, NOISY
+from patchecg_device.flags import BEAT, DIFFERENT, LEAD_OFF, NOISY
 from patchecg_sim import Patient
 from patchecg_sim._loader import Firmware
 from patchecg_sim._runtimes import unix
@@ -91,6 +91,33 @@ def test_a_loose_lead_or_noise_is_no_pause(interval_ms, flag, expected):
     assert causes([*STEADY, interval_ms, *STEADY], {len(STEADY): flag}) == expected
 
 
+def test_a_new_shape_and_a_run_of_different_beats_each_earn_a_strip_and_extra_beats_are_not_irregular():
+    found = []
+    triggers = FIRMWARE.load("patchecg_device.storage.triggers").Triggers(1000, lambda *cause: found.append(cause))
+    frame = 0
+    for beat in "N" * 20 + "NNV" * 20 + "NNVVVVNN":
+        frame += 650 if beat == "V" else 1000
+        triggers.change(frame, BEAT | (DIFFERENT if beat == "V" else 0))
+    assert [(cause, severity) for cause, *_, severity in found] == [
+        ("Strip: new shape", 0),
+        ("Strip: run of different beats", 4),
+    ]
+
+
+def test_when_a_causes_room_is_spent_a_worse_case_still_gets_a_strip_and_a_short_wear_gets_more():
+    def kept(hours, severities):
+        module = FIRMWARE.load("patchecg_device.storage.budget")
+        budget, found = module.Budget(SimpleNamespace(seconds=0), lambda: 1 << 20, hours), []
+        for severity in severities:
+            if budget.allows("Strip: pause", severity):
+                budget.charge("Strip: pause", 5000)
+                found.append(severity)
+        return found
+
+    assert kept(48, [2600] * 100 + [2700, 3500])[-2:] == [2600, 3500]
+    assert len(kept(8, [2600] * 100)) > len(kept(48, [2600] * 100))
+
+
 @pytest.mark.parametrize("room_kib", [650, 1200])
 def test_no_flood_of_causes_can_take_the_room_of_two_days_of_beats_or_of_a_later_press(room_kib):
     module, clock, used = FIRMWARE.load("patchecg_device.storage.budget"), SimpleNamespace(seconds=0), Counter()
@@ -128,3 +155,24 @@ def test_hours_on_real_littlefs_lose_no_beat_and_no_press():
     assert figures["Button press"] == 2
     assert figures["kib_used"] < 60
     assert not any(value for name, value in figures.items() if name.startswith(("lost", "wrong")))
+
+
+@needs_unix
+def test_events_mode_tells_the_story_of_the_whole_signal(tmp_path):
+    pauses = tuple((at, at + 3.5) for at in range(100, 880, 25))
+    patient = Patient(seconds=900, ectopic_share=0.1, pauses=pauses, wander_mv=0.1)
+    (tmp_path / "in.pecg").write_bytes(replay(patient.ecg, 900, "events", flash_kib=200).files[0])
+    result = clean_file(tmp_path / "in.pecg", tmp_path / "out.edf")
+    assert result["quality"] > 0.8
+    assert np.isnan(read(tmp_path / "out.edf").ecg).mean() > 0.5
+    found, whole = rhythm(tmp_path / "out.edf"), rhythm(patient.recording())
+    assert found.hours[0].pauses == whole.hours[0].pauses == len(pauses)
+    assert found.different_beats == pytest.approx(len(patient.ectopic_beats), rel=0.05)
+    assert found.irregular_seconds == 0
+
+
+@needs_unix
+def test_a_full_flash_that_ended_the_recording_is_told():
+    stored = read_blocks(replay(Patient(seconds=60).ecg, 600, "both", flash_kib=64).files[0])
+    assert stored.notices == ("The recording ended early, because the board's storage was full.",)
+    assert stored.notices[0] in clean(stored).steps

@@ -49,6 +49,17 @@ def test_quick_taps_are_not_a_long_press(virtual_board):
     assert status(board)["recorder"]["idle"] is None
 
 
+def test_quick_presses_stay_apart_and_one_just_before_a_long_hold_is_kept(virtual_board):
+    board = virtual_board(PATIENT, settings=BUTTON)
+    times_s = [5, 5.2, 5.4, 9]
+    for time_s in times_s:
+        board.press(0.08, after=time_s)
+    board.press(3, after=9.2)
+    board.advance(14)
+    (closed,) = stored_files(board).values()
+    assert [event.start_s for event in read_blocks(closed).events] == pytest.approx(times_s, abs=0.1)
+
+
 def test_a_long_press_closes_the_recording_and_another_begins_the_next(virtual_board):
     board = virtual_board(PATIENT, settings=BUTTON)
     board.press(3, after=6)

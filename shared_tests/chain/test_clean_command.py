@@ -144,7 +144,7 @@ def test_a_result_that_cannot_be_used_gets_a_warning(folder, capsys, dead_from, 
 def test_a_list_of_intervals_is_called_one(folder, capsys, heading):
     (folder / "strap.txt").write_text(heading + "".join(f"{800 + 17 * (beat % 7)}\n" for beat in range(200)))
     status, _, err = run(capsys, "strap.txt", "-o", "out.edf")
-    assert status == 1 and "RR intervals" in err and "patchecg hrv" in err and "--fs" not in err
+    assert status == 1 and "RR intervals" in err and "patchecg hrv" in err and ("--fs" in err) == (not heading)
 
 
 def test_the_help_lists_the_chains_steps():

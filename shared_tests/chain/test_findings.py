@@ -55,7 +55,8 @@ def share_kept(change, finding):
 
 
 def motion(rms_mv, start_s=20, stop_s=40):
-    jolts = zero_phase(np.random.default_rng(1).standard_normal(len(TIME_S)), FS, 0.8, 4.0)
+    """As with real electrodes, the slower movements are the larger."""
+    jolts = zero_phase(np.random.default_rng(1).standard_normal(len(TIME_S)).cumsum(), FS, 0.8, 4.0)
     return rms_mv * jolts / jolts.std() * np.clip(np.minimum(TIME_S - start_s, stop_s - TIME_S), 0, 1)
 
 
@@ -109,11 +110,22 @@ def test_a_large_finding_is_not_taken_for_noise(name):
     assert not smoothed(chain(patient.ecg + 2.5 * findings(patient.beats)[name])).any()
 
 
+@pytest.mark.parametrize("atrial_rate_bpm", [65, 83, 110])
+def test_the_p_waves_of_complete_heart_block_are_kept(atrial_rate_bpm):
+    block, other = (
+        Patient(seconds=SECONDS, heart_rate_bpm=38, atrial_rate_bpm=rate_bpm, **NOISES["worn"])
+        for rate_bpm in (atrial_rate_bpm, 15)
+    )
+    cleaned = chain(block.ecg)
+    assert not smoothed(cleaned).any()
+    assert share_kept(cleaned.ecg - chain(other.ecg).ecg, block.clean - other.clean) > 0.9
+
+
 @pytest.mark.parametrize("noise", ["motion", "muscle"])
 def test_where_noise_hides_the_waves_they_are_smoothed_and_marked(noise):
     patient = Patient(seconds=SECONDS)
     muscle = 0.1 * np.random.default_rng(0).standard_normal(len(TIME_S)) * (np.abs(TIME_S - 30) < 10)
-    added = motion(0.15) if noise == "motion" else muscle
+    added = motion(0.25) if noise == "motion" else muscle
     cleaned, plain = chain(patient.ecg + added), chain(patient.ecg + added, skip=["smoothing"])
     marked = smoothed(cleaned)
     assert marked[22 * FS : 38 * FS].all()
@@ -129,7 +141,7 @@ def test_smoothing_keeps_a_lone_ventricular_beat_and_a_blocked_p_wave():
     patient = Patient(seconds=SECONDS, ectopic_share=0.02, seed=3, pauses=[(10.0, 11.0)])
     (odd,) = patient.ectopic_beats
     last = patient.beats[patient.beats < 10 * FS][-1] / FS
-    noisy, p_wave = patient.ecg + motion(0.12, 0, SECONDS), waves([last + 0.7], 0.1, 0.12)
+    noisy, p_wave = patient.ecg + motion(0.25, 0, SECONDS), waves([last + 0.7], 0.1, 0.12)
     cleaned = chain(noisy)
     assert smoothed(cleaned)[odd]
     assert np.ptp(cleaned.ecg[odd - 25 : odd + 25]) == pytest.approx(np.ptp(noisy[odd - 25 : odd + 25]), rel=0.1)

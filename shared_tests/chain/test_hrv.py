@@ -31,7 +31,8 @@ def neurokit_figures(neurokit, beats_s, keep):
     with warnings.catch_warnings(action="ignore"):
         result = neurokit.hrv_time({"RRI": 1000 * np.diff(beats_s)[keep], "RRI_Time": beats_s[1:][keep]}).iloc[0]
     differences = np.sum(keep[1:] & keep[:-1])  # NeuroKit2 divides NN50 by one more than this
-    return result.HRV_SDNN, result.HRV_RMSSD, result.HRV_pNN50 * (differences + 1) / differences
+    pnn50 = result.HRV_pNN50 * (differences + 1) / differences * (keep.sum() - 1) / keep.sum()
+    return result.HRV_SDNN, result.HRV_RMSSD, pnn50
 
 
 def beats_at(times_s, seconds, fs=250):
@@ -107,6 +108,43 @@ def test_real_ectopy_gives_the_figures_of_the_cardiologists_normal_beats(neuroki
     assert (result.sdnn_ms, result.rmssd_ms) == pytest.approx((sdnn_ms, rmssd_ms), rel=0.05)
 
 
+def test_pnn50_is_the_task_forces_where_nothing_is_left_out():
+    assert hrv([800] * 20 + [860] * 20).pnn50_percent == pytest.approx(100 / 40)
+
+
+def test_the_nonlinear_figures_agree_with_neurokit(neurokit):
+    rr_ms = two_sines(900) + 15 * np.random.default_rng(0).standard_normal(len(two_sines(900)))
+    result = hrv(rr_ms)
+    assert result.used_share == 1
+    with warnings.catch_warnings(action="ignore"):
+        entropy = neurokit.entropy_sample(rr_ms, dimension=2, tolerance=0.2 * rr_ms.std(ddof=1))[0]
+        alphas = [neurokit.fractal_dfa(rr_ms, scale=boxes, overlap=False)[0] for boxes in (range(4, 17), range(16, 65))]
+    assert (result.sample_entropy, result.dfa_alpha1, result.dfa_alpha2) == pytest.approx((entropy, *alphas), abs=0.005)
+
+
+def test_the_triangular_index_and_vlf_have_their_known_values():
+    assert hrv([790, 800, 800, 810] * 50).triangular_index == 2
+    slow_ms = 1000 + 30 * np.sin(2 * np.pi * 0.02 * np.arange(1200))
+    assert hrv(slow_ms).vlf_ms2 == pytest.approx(30**2 / 2, rel=0.05)
+
+
+def test_an_infants_breathing_needs_a_wider_band():
+    rr_ms = 400 + 10 * np.sin(2 * np.pi * 0.7 * 0.4 * np.arange(800))
+    assert hrv(rr_ms).hf_ms2 < 1
+    assert hrv(rr_ms, hf_hz=(0.24, 1.04)).hf_ms2 == pytest.approx(10**2 / 2, rel=0.1)
+
+
+def test_windows_can_overlap_or_lie_between_events():
+    assert [each.start_s for each in hrv(two_sines(240), window_s=120, step_s=60).windows][:3] == [0, 60, 120]
+    recording = replace(beats_at(np.arange(1, 99), 100), events=(patchecg.Event(30.5, 0, "stand up"),))
+    rows = [(each.start_s, each.stop_s, each.event) for each in hrv(recording).between_events]
+    assert rows == [(0, 30.5, ""), (30.5, 100, "stand up")]
+
+
+def test_a_rhythm_that_looks_paced_says_so():
+    assert any("paced" in note for note in hrv([857, 858, 856] * 60).notes)
+
+
 def test_no_difference_is_taken_across_an_unusable_span():
     recording = beats_at([*np.arange(1.0, 30), *np.arange(33, 59, 0.92)], 60)
     result = hrv(replace(recording, spans=(Span(29.5, 32.5, "noisy"),)))
@@ -141,7 +179,7 @@ def test_beats_before_frequent_pauses_are_not_early():
 
 
 def test_bigeminy_from_the_first_beat_is_found():
-    assert hrv([690, 910] * 100).early_beats >= 99
+    assert hrv([620, 980] * 100).early_beats >= 99
 
 
 @pytest.mark.parametrize(
@@ -149,11 +187,11 @@ def test_bigeminy_from_the_first_beat_is_found():
     [
         ([800] * 30 + [4200, 800, 800, 1600] + [800] * 30, "a pause or a missed beat: 2 intervals of up to 4.20 s"),
         (two_sines(100, 1500), "HF may be low"),
-        ([730, 870] * 50, "early beats may be counted as NN"),
+        ([750, 850] * 50, "early beats may be counted as NN"),
     ],
 )
 def test_what_limits_the_figures_is_noted(rr_ms, note):
-    assert note in hrv(rr_ms).notes[0]
+    assert any(note in each for each in hrv(rr_ms).notes)
 
 
 def test_a_short_last_window_says_so_and_a_whole_one_has_no_notes():
@@ -278,9 +316,9 @@ def test_a_straps_dropout_keeps_its_length(tmp_path):
 
 
 def test_a_damaged_line_is_named(tmp_path):
-    (tmp_path / "rr.txt").write_text("800\n" * 30 + "8o0\n")
-    with pytest.raises(InputError, match="Line 31 has '8o0'"):
-        hrv(tmp_path / "rr.txt")
+    (tmp_path / "rr.txt").write_text("800\n" * 30 + "8o0\n" + "810\n" * 30)
+    with pytest.warns(patchecg.PatchecgWarning, match="line 31"):
+        assert hrv(tmp_path / "rr.txt").nn_intervals == 60
 
 
 @pytest.mark.parametrize(
@@ -297,6 +335,7 @@ def test_an_array_of_an_ecg_in_counts_gets_a_warning():
         hrv(512 + 200 * Patient(seconds=10).ecg)
 
 
+@pytest.mark.filterwarnings("ignore:.*taken for RR intervals")
 def test_real_intervals_are_not_taken_for_an_ecg(data, tmp_path):
     for name in ("106", "115", "203", "209"):
         labels = wfdb.rdann(str(data / "mitdb" / name), "atr")

@@ -164,9 +164,9 @@ def test_the_wfdb_library_sees_the_beats_and_the_events(tmp_path):
     long = Channel("ECG", np.zeros(200_000), 250)
     patchecg.write(replace(RICH, channels=(long, RICH.channels[1]), beats=[0, 300, 500, 199_999]), tmp_path / "out.hea")
     notes = wfdb.rdann(str(tmp_path / "out"), "atr")
-    beats = np.array(notes.symbol) == "N"
+    beats = np.isin(notes.symbol, list("NSVQ"))
     assert (notes.fs, notes.sample[beats].tolist()) == (250, [0, 300, 500, 199_999])
-    assert np.array(notes.aux_note)[beats].tolist() == ["", "early", "different", ""]
+    assert "".join(np.array(notes.symbol)[beats]) == "NSVN"
     assert notes.sample[notes.aux_note.index("dizzy")] == 1813
 
 

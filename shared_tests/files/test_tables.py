@@ -312,7 +312,7 @@ REFUSED = {
     ),
     "another layout halfway": ([*BODY[:2000], *rows("{:.3f};{};1", TIMES, ECG)[2000:]], "cannot be read"),
     "stacked leads": (["t,lead,mV", *rows("{0},I,{1}\n{0},II,{1}", TIMES, ECG)], "take turns"),
-    "wrapped": ([" ".join(map(str, row)) for row in COUNTS.reshape(-1, 10)], "one signal"),
+    "wrapped": ([" ".join(map(str, row)) for row in COUNTS.reshape(-1, 10)], "states no sampling rate"),
     "channels in rows": ([",".join(map(str, row)) for row in (TIMES, ECG)], "one column for each channel"),
     "two unknown signals": (rows("{:.3f},{:.3f},{:.3f}", TIMES, NOISE, NOISE[::-1]), "`channel`.*'column 2'"),
     "too many channels": ([",".join(map(str, COUNTS[row : row + 300])) for row in range(0, 900, 30)], "256"),

@@ -54,12 +54,12 @@ def test_a_quiet_ecg_is_left_exactly_alone_and_so_is_the_quiet_half():
     patient = Patient(seconds=60)
     assert np.array_equal(emd_denoise(patient.ecg, FS), patient.ecg)
     noisy = patient.ecg + white(patient.ecg, 0.08) * (np.arange(60 * FS) > 30 * FS)
-    samples, changed, smoothed = denoise(noisy, FS, patient.beats, patient.beats)
+    samples, changed, hidden = denoise(noisy, FS, patient.beats, patient.beats)
     assert np.array_equal(samples[: 28 * FS], noisy[: 28 * FS])
     assert np.array_equal(samples[~changed], noisy[~changed])
-    assert changed[32 * FS :].mean() > 0.99
-    assert smoothed[32 * FS :].all()
-    assert not smoothed[: 28 * FS].any()
+    assert (changed | hidden.marked)[32 * FS :].mean() > 0.99
+    assert hidden.marked[32 * FS :].all()
+    assert not hidden.marked[: 28 * FS].any()
 
 
 def test_unit_sign_and_offset_make_no_difference():

@@ -5,8 +5,9 @@ from typing import Any
 import numpy as np
 
 from patchecg._chain.trace import Trace
+from patchecg._checks import Signal
 from patchecg._recording import RAW_SUFFIX, Recording, SpanKind, marked_runs, unusable_runs
-from patchecg._runs import without
+from patchecg._runs import covers, merged, without
 from patchecg._samples import chunks
 
 Result = dict[str, Any]
@@ -27,10 +28,20 @@ def result_of(cleaned: Recording, trace: Trace, keep_header: bool) -> Result:
         "events": len(cleaned.events),
         "header_left_out": [] if keep_header else sorted(cleaned.header),
         "peak_to_peak_mv": _input_height_mv(cleaned),
-        "quality": round(float(trace.quality.mean()), 3),
+        "quality": _mean_quality(cleaned, trace.quality),
         "steps": list(cleaned.steps),
         "processed_by": cleaned.processed_by,
     }
+
+
+def _mean_quality(cleaned: Recording, scores: Signal) -> float:
+    """Windows that a board did not store, wholly or in part, have no quality."""
+    from patchecg._dsp.quality import WINDOW_S  # which loads SciPy
+
+    unstored = marked_runs(cleaned, "not stored") / (WINDOW_S * cleaned.fs)
+    windows = np.column_stack([np.floor(unstored[:, 0]), np.ceil(unstored[:, 1])]).astype(int)
+    stored = scores[~covers(merged(windows), np.arange(len(scores)))]
+    return round(float(stored.mean()), 3) if len(stored) else 0.0
 
 
 def _longest_pause_at_s(cleaned: Recording) -> float | None:

@@ -1,5 +1,6 @@
 """What the beats of one block have in common, how much noise lies on them, and where that noise hides their waves."""
 
+from collections.abc import Sequence
 from functools import cached_property
 from typing import NamedTuple
 
@@ -157,13 +158,18 @@ class BeatModel:
         restless = np.interp(np.arange(len(cells)), known, stillest) / _STILL_SHARE
         return np.minimum(self.motion_power, np.minimum(restless, drift / _DRIFT_SHARE))
 
-    def smoothing(self, fast: Floats, motion: Floats, smoothable: Mask) -> Smoothing:
-        """Find where the waves of the ``smoothable`` beats are hidden by noise of these powers in each cell."""
+    def smoothing(self, fast: Floats, motion: Floats, smoothable: Mask, leads: Sequence["BeatModel"] = ()) -> Smoothing:
+        """Find where the waves of the ``smoothable`` beats are hidden by noise of these powers in each cell.
+
+        The evidence of motion may come from any of ``leads``.
+        """
         span = round(_SHORTEST_S * self.fs / self.cell) | 1
         depth = ramp(np.sqrt(smooth(fast + motion, 0.25 * span)), _HIDES_WAVES)
         if depth.any():
             evident = smooth(fast, 0.25 * span) > _EVIDENT_FAST**2 * self._tallness
-            evident |= smooth(self.sure_motion, 0.25 * span) > _EVIDENT_MOTION**2
+            evident |= (
+                smooth(np.max([lead.sure_motion for lead in leads or [self]], axis=0), 0.25 * span) > _EVIDENT_MOTION**2
+            )
             depth *= ndimage.maximum_filter1d(evident, round(_EVIDENCE_S * _CELL_HZ))
         if not depth.any() or not smoothable.any():
             return Smoothing(np.zeros(len(self.x), np.float32), np.zeros(len(self.x), bool))

@@ -5,7 +5,6 @@ import re
 from typing import NamedTuple
 
 import numpy as np
-from scipy import ndimage
 
 from patchecg._checks import LEAST_ECG_HZ, Signal
 from patchecg._errors import InputError
@@ -166,7 +165,7 @@ def _check_not_beat_times(table: Table, clocks: list[Column], others: list[Colum
 def _delays_s(steps: Signal, lengths_s: Signal) -> Signal:
     """Return how much longer each step of a clock is than its interval. The clock may have any unit."""
     steps = np.where(steps >= 0, steps, np.nan)
-    elapsed, beaten_s = (ndimage.uniform_filter1d(np.nan_to_num(each), _BURST) for each in (steps, lengths_s))
+    elapsed, beaten_s = (np.convolve(np.nan_to_num(each), np.ones(_BURST), "same") for each in (steps, lengths_s))
     if not (elapsed > 0).any():
         return np.zeros(len(steps))
     unit_s = np.median(beaten_s[elapsed > 0] / elapsed[elapsed > 0])

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy import ndimage
 
 from patchecg._analysis import variability
 from patchecg._analysis.analyse import irregular_beats
@@ -36,6 +37,7 @@ _LEAST_ECG_SAMPLES = 1000  # in fewer, one swing of the heart rate can pass for 
 _LEAST_SECONDS = {"hf_ms2": 60.0, "lf_ms2": 120.0, "vlf_ms2": 300.0}
 _LEAST_BEATS = {"triangular_index": 100, "dfa_alpha1": 64, "dfa_alpha2": 256, "sample_entropy": 100}
 _ALTERNATING_RATIO, _ALTERNATING_SHARE = 1.5, 0.05  # SD1 over SD2, and RMSSD over the mean interval
+_IRREGULAR_MARGIN = 6  # beats; the ends of an irregular stretch are known no better
 _PAIRS = ("rmssd_ms", "pnn50_percent", "sd1_ms", "sd2_ms")
 _ALL = ("mean_hr_bpm", "mean_nn_ms", "sdnn_ms", *_PAIRS, "lf_ms2", "hf_ms2", "lf_hf", "vlf_ms2", *_LEAST_BEATS)
 _BANDS_HZ = {"vlf_ms2": VLF_HZ, "lf_ms2": LF_HZ, "hf_ms2": HF_HZ}
@@ -59,15 +61,16 @@ class Intervals(NamedTuple):
     nn_s: Signal  # NaN if it is not normal-to-normal
     kinds: Kinds
     irregular: Mask
+    normal: Mask  # usual, judged for sure, and clear of irregular rhythm
 
     @classmethod
     def judged(
         cls, beats_s: Signal, rr_s: Signal, kinds: Kinds, irregular: Mask, unsure: Sequence[bool] | Mask = ()
     ) -> "Intervals":
         rr_s = np.append(np.nan, rr_s)[: len(beats_s)]
-        normal = (kinds == "usual") & ~irregular
+        normal = (kinds == "usual") & ~ndimage.maximum_filter1d(irregular, 2 * _IRREGULAR_MARGIN + 1)
         normal[np.flatnonzero(unsure)] = False
-        return cls(beats_s, rr_s, variability.normal_intervals(rr_s, normal), kinds, irregular)
+        return cls(beats_s, rr_s, variability.normal_intervals(rr_s, normal), kinds, irregular, normal)
 
     @classmethod
     def of(cls, recording: Recording) -> "Intervals":
@@ -387,7 +390,7 @@ def _figures(
         reasons[name] = f"needs {least} NN intervals" if used < least else "the intervals vary too little or too much"
         if used >= least and (value := _nonlinear(name, nn_ms)) is not None:
             figures[name] = value
-    reasons["lf_hf"] = reasons.get("lf_ms2", "there is no HF power")
+    reasons["lf_hf"] = "there is no HF power" if "lf_ms2" in figures else reasons["lf_ms2"]
     if "lf_ms2" in figures and figures["hf_ms2"] > 1e-6:
         figures["lf_hf"] = figures["lf_ms2"] / figures["hf_ms2"]
     return figures, {name: reasons[name] for name in _ALL if name not in figures}, spectra.get(variability.SEGMENT_S)
@@ -403,7 +406,7 @@ def _nonlinear(name: str, nn_ms: Signal) -> float | None:
 
 
 def _cautions(intervals: Intervals, figures: dict[str, float], bands_hz: dict[str, Band]) -> Iterator[str]:
-    usual = ends_of_pairs((intervals.kinds == "usual") & ~intervals.irregular)[1:]
+    usual = ends_of_pairs(intervals.normal)[1:]
     rr_s, nn_s, mean_ms = intervals.rr_s[1:], intervals.nn_s[1:], figures["mean_nn_ms"]
     if len(long_s := rr_s[(usual & np.isfinite(rr_s) & np.isnan(nn_s)) | (rr_s > PAUSE_S)]):
         amount = f"{len(long_s)} intervals of up to" if len(long_s) > 1 else "1 interval of"

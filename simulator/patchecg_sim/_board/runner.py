@@ -59,7 +59,7 @@ class Runner:
         self.on_write: Callable[[], object] | None = None  # called as the next write to storage begins
         self._sample_us = sample_us
         self._erase_us = erase_us
-        self._booted = False
+        self._booted = self._booted_after_end = False
         self.flash = _flash_volume(flash_bytes, self._flash_busy)
         self.flash.mount()
         self.card = MemoryVolume(_CARD_BYTES, self._card_busy) if has_card else None
@@ -132,10 +132,10 @@ class Runner:
     def _boot(self) -> None:
         self.line.to_board.clear()
         self.line.write(_BANNER)
-        ended, self._booted = self.ended, True
+        self._booted, self._booted_after_end = True, self.ended
         files = Filesystem(self.flash, self.card)
         Firmware(self._modules(files), {"open": files.open}, files=self._files).load("patchecg_device.app").main()
-        if self.ended == ended:
+        if self.ended == self._booted_after_end:
             self._repl()
 
     def _modules(self, files: Filesystem) -> dict[str, Any]:
@@ -173,7 +173,10 @@ class Runner:
 
     def _sleep(self, us: float) -> None:
         """A maker's app may sleep on and on. The caller still gets its turns, and Ctrl-C ends the app at the end."""
-        self.clock.advance(us)
+        if self._booted_after_end:
+            self.clock.advance(us)
+        else:
+            self._pass(us, self.clock.advance)
         self._slept_us += us
         if self._slept_us > _LONGEST_SLEEP_US:
             if self.ended:

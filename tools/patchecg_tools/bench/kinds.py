@@ -78,7 +78,7 @@ def percent(part: float, whole: float) -> float | None:
     return round(100 * float(part / whole), 1) if whole else None
 
 
-def _agreement(both: float, labelled: float, called: float) -> dict[str, float | None]:
+def agreement(both: float, labelled: float, called: float) -> dict[str, float | None]:
     shares = {"F1_%": (labelled + called) / 2, "sensitivity_%": labelled, "precision_%": called}
     return {name: percent(both, whole) for name, whole in shares.items()}
 
@@ -106,7 +106,7 @@ def _holters(paths: list[Path], seconds: float | None) -> Scores:
         people.update(count=1, right=int(right), false_runs=int(false_runs), seconds=round(found.seconds))
         errors += _variability_errors(found, labels)
     close = np.sum(np.reshape(errors, (-1, 2)) <= 0.1, axis=0)
-    return {name: {"beats": int(total[1]), **_agreement(*total)} for name, total in totals.items()} | {
+    return {name: {"beats": int(total[1]), **agreement(*total)} for name, total in totals.items()} | {
         "people": {
             "count": people["count"],
             "counts_right_%": percent(people["right"], people["count"]),
@@ -146,7 +146,7 @@ def _strips(paths: list[Path]) -> Scores:
         )
     labels = np.array([known[path] for path in paths])
     counts = Counter(labels[called].tolist())
-    figures = _agreement(counts["A"], np.sum(labels == "A"), sum(called))
+    figures = agreement(counts["A"], np.sum(labels == "A"), sum(called))
     return {"strips": {"count": len(paths), **figures, "normal_called_%": percent(counts["N"], np.sum(labels == "N"))}}
 
 
@@ -167,4 +167,4 @@ def _days(paths: list[Path]) -> dict[str, Any]:
         false += sum(times_s[b - 1] - times_s[a] >= 30 and not (wanted | flutter)[a:b].any() for a, b in runs(marked))
         days += np.ptp(times_s) / 86400
     found_short = {"short_episodes_found_%": percent(sum(short), len(short))}
-    return {"count": len(paths), **_agreement(*seconds), **found_short, "false_episodes_a_day": round(false / days, 2)}
+    return {"count": len(paths), **agreement(*seconds), **found_short, "false_episodes_a_day": round(false / days, 2)}

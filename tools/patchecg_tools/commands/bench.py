@@ -9,6 +9,7 @@ BENCHMARKS = {
     "quality": "score beats and cleaning on PhysioNet records, beside the peers that are installed",
     "ablation": "measure what each stage of the two chains removes, by leaving it out",
     "kinds": "score kinds of beat, irregular rhythm and heart-rate variability against labelled records",
+    "events": "score events mode and the provisional beats against labelled records",
     "waves": "score PR, QRS, QT and the ST level against labelled records",
     "review": "time the review page on a long recording, and measure its memory",
     "cycles": "count the firmware's cycles and heap on an emulated RP2040",

@@ -50,7 +50,7 @@ def _motion(leads: Signal, fs: float, beats: Indices, smoothable: Indices, in_mv
     rows = zero_phase(np.array([bridge(lead) for lead in leads]), fs, *_MOTION_HZ)
     known = ~np.isnan(leads).any(axis=0)
     for last in (False, True):
-        depth, marked = model.smoothing(0 * power, power, np.isin(beats, smoothable))
+        depth, marked = model.smoothing(0 * power, power, np.isin(beats, smoothable), models)
         depth *= known
         if np.count_nonzero(depth > 0.9) < _LEAST_S * fs:
             return nothing

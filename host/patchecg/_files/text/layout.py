@@ -156,7 +156,9 @@ def _one_decimal_each(sample: list[bytes]) -> bool:
     fractions = {fraction for _, fraction in pairs}
     tenths = len(fractions) >= 8 and all(len(fraction) == 1 for fraction in fractions)
     padded = any(len(fraction) > 1 and fraction.startswith(b"0") for fraction in fractions)
-    return tenths or padded or any(whole == b"-0" for whole, _ in pairs)
+    # Seconds from beat to beat, whose trailing zeros are dropped.
+    intervals = set(wholes) <= {0, 1, 2} and 0 in wholes and len(fractions) >= 8 and max(map(len, fractions)) == 3
+    return tenths or padded or intervals or any(whole == b"-0" for whole, _ in pairs)
 
 
 def _commas_are_decimal(rows: _Rows, preamble: Preamble) -> bool:

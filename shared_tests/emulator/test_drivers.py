@@ -84,9 +84,10 @@ def test_events_mode_with_a_press_and_with_the_battery_in_the_round_robin():
         AnalogInput(pico, signals, 125)
         button, convert = pico.mcu.gpio[PINS["button"]], pico.mcu.adc.on_adc_read
         conversions = itertools.count()  # 2000 a second
+        button.set_input_value(True)
 
         def convert_and_press(channel):
-            if (number := next(conversions)) in (0, 2000, 2200):
+            if (number := next(conversions)) in (2000, 2200):
                 button.set_input_value(number != 2000)
             convert(channel)
 

@@ -36,3 +36,18 @@ def test_the_second_version_of_each_output_still_opens(name):
     assert recording.events == (patchecg.Event(0.002, 0, "R"), patchecg.Event(0.005, 30, "Schwindel, übel"))
     assert recording.steps == ("One step.", "Another step, " + "and on " * 20 + "it goes.")
     assert (recording.processed_by, recording.header) == ("patchecg 0.2.0 with skip=[]", {"patient": "P07 F X X"})
+
+
+@pytest.mark.parametrize("name", ["v3.edf", "v3.bdf", "v3.hea", "v3.csv"])
+def test_the_third_version_of_each_output_still_opens(name):
+    recording = patchecg.read(Path(__file__).parent / "stored" / name)
+    np.testing.assert_allclose(recording.ecg, [0, 0.25, 1, np.nan, -0.5, 0, 0.125], atol=1e-9)
+    assert (recording.beats.tolist(), recording.beat_kinds.tolist()) == ([0, 2, 5], ["usual", "early", "different"])
+    assert (recording.beat_unsure.tolist(), recording.beat_groups.tolist()) == ([True, False, False], [0, 0, 1])
+    assert sorted(marks(recording)) == [("irregular", 0, 0.004), ("not stored", 0.006, 0.008), ("smoothed", 0, 0.004)]
+    assert recording.corrections == (
+        patchecg.Correction("different", (0.01,)),
+        patchecg.Correction("note", (0, 0.004), "übel"),
+    )
+    assert [event.text for event in recording.events] == ["R", "Schwindel, übel"]
+    assert recording.notices == ("The recording ended early.",)

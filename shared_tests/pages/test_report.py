@@ -1,21 +1,17 @@
 import re
 from dataclasses import replace
 from datetime import datetime
-from types import SimpleNamespace
 
 import numpy as np
 import pytest
 
 import patchecg
 from patchecg import Channel, Event, Recording, Span
-from patchecg._blocks.decode import _steps
 from patchecg._chain.clean import clean_traced
 from patchecg._chain.options import check_options
 from patchecg._chain.trace import Trace
-from patchecg._report import markup
 from patchecg._report.page import report_page
 from patchecg._report.study import Study
-from patchecg._report.style import PHONE_MM
 from patchecg._report.variability import draw_course
 from patchecg_sim import Patient
 from patchecg_tools.cli import main
@@ -35,18 +31,6 @@ def words_of(html):
 
 def pictures_of(html):
     return re.findall(r'<img [^>]*alt="([^"]*)"', html)
-
-
-@pytest.fixture
-def wide_only(monkeypatch):
-    """Drawing is nearly all of a report's time, and a chart's copy for phones differs only in its width."""
-    render = markup.render
-    monkeypatch.setattr(markup, "render", lambda draw: b"" if draw.args[-1] is PHONE_MM else render(draw))
-
-
-@pytest.fixture
-def words_only(monkeypatch):
-    monkeypatch.setattr(markup, "render", lambda draw: b"")
 
 
 @pytest.fixture(scope="module")
@@ -94,26 +78,28 @@ def test_the_figures_are_the_patients(page, report):
 
 
 def test_on_a_phone_only_the_strips_scroll_sideways(page, report):
-    page.set_viewport_size({"width": 360, "height": 700})
+    page.set_viewport_size({"width": 320, "height": 700})
     page.goto(report.as_uri())
-    assert page.evaluate("document.documentElement.scrollWidth") == 360
+    assert page.evaluate("document.documentElement.scrollWidth") == 320
     assert page.locator(".paper img").first.bounding_box()["width"] == pytest.approx(185 * PIXELS_PER_MM, abs=0.5)
     shrinkage = page.eval_on_selector_all("picture img", "(all) => all.map((each) => each.width / each.naturalWidth)")
-    assert min(shrinkage) > 0.9
+    assert min(shrinkage) > 0.8
 
 
 def test_in_print_the_strips_are_true_to_scale(page, report):
     page.set_viewport_size({"width": round((210 - 2 * 12) * PIXELS_PER_MM), "height": 1000})
     page.emulate_media(media="print")
     page.goto(report.as_uri())
-    for strip in page.locator(".paper img").all():
+    for strip in page.locator("#strips .paper img").all():
         assert strip.bounding_box()["width"] == pytest.approx(185 * PIXELS_PER_MM, abs=0.1)
     # Anything wider than the sheet would make the browser shrink it all.
     assert page.evaluate("document.documentElement.scrollWidth <= innerWidth")
     assert 3 <= len(re.findall(rb"/Type\s*/Page\b", page.pdf(format="A4"))) <= 7
+    assert page.locator("#summary").bounding_box()["height"] < (279 - 2 * 12) * PIXELS_PER_MM  # one Letter sheet
+    assert not page.is_visible("#technical")
 
 
-def test_text_from_the_input_stays_text(page, tmp_path, wide_only):
+def test_text_from_the_input_stays_text(page, tmp_path):
     name = "</title><img src=x onerror=alert(1)> $\\frac{$ 심전도 &amp;"
     patient = Patient(seconds=12, hum_mv=0.2)
     events = (Event(3, 0, f"button {name}"),)
@@ -124,11 +110,12 @@ def test_text_from_the_input_stays_text(page, tmp_path, wide_only):
     assert page.locator("img[onerror], i, script").count() == 0
     assert page.title() == f"ECG report: {name}\ufffd\ufffd"
     assert f"{name}, 250 Hz, <i>$x^$" in page.inner_text("header")
+    page.click("#technical summary")
     assert name in page.inner_text("#cleaning")
     assert page.inner_text("#events").count(name) == 2
 
 
-def test_ica_components_and_the_heartbeat_in_eeg_are_shown(wide_only):
+def test_ica_components_and_the_heartbeat_in_eeg_are_shown():
     patient, rng = Patient(seconds=60), np.random.default_rng(0)
     motion = np.convolve(rng.standard_normal(15_000), np.hanning(60), "same") / 6
     second = Patient(seconds=60, qrs_mv=0.5, t_wave=-0.6).clean
@@ -158,35 +145,35 @@ def test_ica_components_and_the_heartbeat_in_eeg_are_shown(wide_only):
     ],
     ids=["flat", "missing", "short", "counts", "pause"],
 )
-def test_poor_inputs_get_an_honest_page(samples, fs, unit, expected, wide_only):
+def test_poor_inputs_get_an_honest_page(samples, fs, unit, expected):
     words = words_of(page_of(Recording((Channel("ECG", samples, fs, unit),))))
     assert re.search(expected, words)
     assert "Start Unknown" in words
     assert not re.search(r"\b(nan|inf|None)\b", words)
 
 
-def test_a_cleaned_recording_is_shown_as_it_is_with_its_marks_explained(tmp_path, words_only):
+def test_a_cleaned_recording_is_shown_as_it_is_with_its_marks_explained(tmp_path):
     cleaned = patchecg.clean(Patient(seconds=30).recording(), skip=["emd"])
     kept = (cleaned.beats < 2500) | (cleaned.beats > 3750)
     marked = replace(cleaned, beats=cleaned.beats[kept], spans=(Span(10, 15, "no beats"), Span(20, 24, "smoothed")))
     patchecg.report(marked, tmp_path / "a.html")
     words = words_of((tmp_path / "a.html").read_text(encoding="utf-8"))
     assert re.search(r"Longest pause [56]\.\d\d s .*There is no beat for [56]", words)
-    for part in ("waves are partly estimated", "--skip smoothing", "emd step was skipped"):
+    for part in ("waves are partly estimated", "emd step was skipped"):
         assert part in words
 
 
-def test_of_an_event_recording_the_stored_strips_are_shown_and_all_beats_count(tmp_path, wide_only):
+def test_of_an_event_recording_the_stored_strips_are_shown_and_all_beats_count(tmp_path):
     patient = Patient(seconds=900, pauses=((700, 703),))
     samples = np.where(abs(np.arange(225_000) - 75_000) < 3750, patient.ecg, np.nan)
     spans = (Span(0, 285.004, "not stored"), Span(315, 900, "not stored"))
     events = (Event(300, 0, "Button press"), Event(305, 0, "Button press"), Event(310, 0, "Strip: routine"))
-    steps = _steps(SimpleNamespace(fields={"settings": {"store": "events"}, "strips_refused": 9}, streams=0))
-    recording = Recording((Channel("ECG", samples, 250),), patient.beats, spans, steps=steps, events=events)
+    notices = ("To save room, the board left out 9 strips.",)
+    recording = Recording((Channel("ECG", samples, 250),), patient.beats, spans, notices=notices, events=events)
     patchecg.report(recording, tmp_path / "a.html")
     html = (tmp_path / "a.html").read_text(encoding="utf-8")
     words = words_of(html)
-    assert re.search(rf"Usable 100 % .* {len(patient.beats)} beats .*Longest pause [34]\.\d\d s at 11:39", words)
+    assert re.search(rf"Usable 100 %.* {len(patient.beats)} beats .*Longest pause [34]\.\d\d s at 11:39", words)
     assert re.search(r"A\. Typical stretch[^:]* (4:[45]|5:0)", words)
     assert re.findall(r"\d\. (Button press|Strip: routine)", words) == ["Button press"] * 2
     assert "Early with the usual shape, or with none stored" in words
@@ -194,34 +181,34 @@ def test_of_an_event_recording_the_stored_strips_are_shown_and_all_beats_count(t
     assert "Heart-rate variability over time" in pictures_of(html)
 
 
-def test_a_run_that_mixes_early_and_different_beats_is_given_whole(words_only):
+def test_a_run_that_mixes_early_and_different_beats_is_given_whole():
     patient = Patient(seconds=90)
     kinds = ["usual"] * 40 + ["early", "early", "early", "different"] * 5
     kinds += ["usual"] * (len(patient.beats) - 60)
     study = Study(replace(patient.recording(), beats=patient.beats, beat_kinds=kinds))
-    words = words_of(report_page(study, Trace.begin(90), "a.edf").decode())
-    assert re.search(r"Early or different 20 [\d.]+ % 0 1 20 beats at 0:3", words)
+    words = words_of(report_page(study, Trace.of_sentences(()), "a.edf").decode())
+    assert re.search(r"Early and different together 20 [\d.]+ % 0 1 20 beats at 0:3", words)
     assert "ongest run of beats early or different, 20 beats" in words
 
 
-def test_an_unstored_run_a_clipped_pause_and_a_late_button_press_are_told_truly(words_only):
+def test_an_unstored_run_a_clipped_pause_and_a_late_button_press_are_told_truly():
     patient = Patient(seconds=90, pauses=((20, 25),))
     kinds = np.array(["usual"] * len(patient.beats))
     kinds[5:9] = kinds[-20:-10] = "early"
     spans = Span(20.5, 21, "clipped"), Span(60, 90, "not stored")
     events = [*(Event(at_s, 0, "Strip: routine") for at_s in range(30)), Event(40, 0, "Button press")]
     study = Study(replace(patient.recording(), beats=patient.beats, beat_kinds=kinds, spans=spans, events=events))
-    words = words_of(report_page(study, Trace.begin(90), "a.edf").decode())
+    words = words_of(report_page(study, Trace.of_sentences(()), "a.edf").decode())
     assert re.search(r"10 beats at 1:.*ongest stored run of beats early with the usual shape, 4 beats", words)
     assert "the cause may be an electrode" in words
-    assert "0:40 Button press 6 more" in words
+    assert re.search(r"0:40 Button press \d+ bpm.*0:29 Strip: routine", words)
 
 
-def test_every_span_of_large_waves_is_counted(words_only):
+def test_every_span_of_large_waves_is_counted():
     time_s = np.arange(25_000) / 250
     spans = [Span(at_s, at_s + 5, "noisy") for at_s in range(0, 100, 20)]
     study = Study(Recording((Channel("ECG", np.sin(2 * np.pi * 5 * time_s), 250),), spans=spans))
-    words = words_of(report_page(study, Trace.begin(100), "a.edf").decode())
+    words = words_of(report_page(study, Trace.of_sentences(()), "a.edf").decode())
     assert "without clear beats in 5 spans, the largest at" in words
     assert words.count("Large waves without clear beats") == 3
 
@@ -242,22 +229,22 @@ def test_a_day_with_thousands_of_spans_stays_under_10_mb():
     beats = (minute.beats + 6000 * np.arange(1440)[:, None]).ravel()
     kinds = np.tile(np.where(np.isin(minute.beats, minute.ectopic_beats), "different", "usual"), 1440)
     spans = [Span(at_s, at_s + 1, "noisy") for at_s in range(0, 86_400, 17)]
-    html = report_page(Study(Recording(channels, beats, spans, beat_kinds=kinds)), Trace.begin(86_400), "day.edf")
+    html = report_page(Study(Recording(channels, beats, spans, beat_kinds=kinds)), Trace.of_sentences(()), "day.edf")
     assert len(html) < 10e6
     assert f"{len(beats)} beats" in words_of(html.decode())
 
 
-def test_an_existing_page_is_replaced_only_with_force(report, tmp_path, capsys, words_only):
+def test_an_existing_page_is_replaced_only_with_force(report, tmp_path, capsys):
     source, target = str(report.with_name("in.edf")), tmp_path / "mine.html"
     target.write_text("mine")
     assert main(["report", source, "-o", str(target)]) == 1
     assert "--force" in capsys.readouterr().err
     assert target.read_text() == "mine"
     assert main(["report", source, "-o", str(target), "--force", "--skip", "emd", "--from", "60", "--to", "66"]) == 0
-    assert re.search("09:01:00 Length 6 s, from 1 min into the input .* skipped", words_of(target.read_text()))
+    assert re.search("09:01:00 End .* Length 6 s, from 1 min into the input .* skipped", words_of(target.read_text()))
 
 
-def test_a_warning_on_reading_reaches_the_page_without_the_folders_name(report, tmp_path, capsys, words_only):
+def test_a_warning_on_reading_reaches_the_page_without_the_folders_name(report, tmp_path, capsys):
     (tmp_path / "cut.edf").write_bytes(report.with_name("in.edf").read_bytes()[:12_000])
     assert main(["report", str(tmp_path / "cut.edf"), "-o", str(tmp_path / "cut.html"), "--to", "5"]) == 0
     assert "warning" in capsys.readouterr().err

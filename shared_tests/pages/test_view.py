@@ -35,7 +35,7 @@ MEASURE = """(canvas) => {
     const { data, width, height } = canvas.getContext("2d").getImageData(0, 0, canvas.width, canvas.height);
     const perMm = height / 40, row = Math.round(2.5 * perMm), dots = [], ink = [];
     for (let x = 1; x < width; x++) {
-        const blue = (at) => data[4 * (row * width + at) + 2] > 150 && data[4 * (row * width + at) + 3] > 200;
+        const blue = (at) => data[4 * (row * width + at) + 2] > 150 && data[4 * (row * width + at)] < 60;
         if (blue(x) && !blue(x - 1)) dots.push(x / perMm);
     }
     for (let at = 0; at < width * height; at++)

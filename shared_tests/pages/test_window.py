@@ -33,7 +33,7 @@ def window_of(*pieces):
         ([piece(0, 12, 0.8)], "good", 75),
         ([piece(0, 12, 0.8), piece(12, 0.2, flags=LEAD_OFF | CLIPPED)], "lead-off", None),
         ([piece(0, 12, 0.8), piece(12, 0.1, flags=CLIPPED)], "clipped", 75),
-        ([piece(0, 12, 0.8), piece(12, 5)], "no-beats", None),
+        ([piece(0, 12, 0.8), piece(12, 5)], "pause", None),
         ([piece(0, 12, flags=LEAD_OFF), piece(12, 2)], "settling", None),
         ([piece(0, 12, 0.8), piece(12, 3, flags=LEAD_OFF), piece(15, 2, 0.8)], "good", 75),
         ([piece(0, 12, 0.8), piece(15, 2, 0.8)], "good", 75),

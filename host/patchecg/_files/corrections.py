@@ -5,6 +5,7 @@ corrections, or else "undo" or "redo". Lines are only ever added, so a program t
 """
 
 import json
+import os
 import zlib
 from pathlib import Path
 from typing import Any
@@ -47,10 +48,10 @@ class CorrectionsFile:
         """Read the file again if another program has changed it, and return whether one has."""
         try:
             data = self.path.read_bytes()
-        except FileNotFoundError:
-            data = b""
         except OSError as error:
-            raise InputError(f"Cannot read the corrections in {self.path}: {error.strerror}.") from None
+            if os.path.exists(self.path):
+                raise InputError(f"Cannot read the corrections in {self.path}: {error.strerror}.") from None
+            data = b""
         if data != self._data:
             self.done, self.undone = self._replayed(data)
         changed, self._data = data != self._data, data

@@ -74,7 +74,7 @@ def _draw_marks(axes: Axes, marks_s: Mapping[str, float], letter_s: float) -> No
 
 
 def _draw_rate(axes: Axes, study: Study) -> None:
-    time_s, rr_s, nn_s, _, _ = study.intervals
+    time_s, rr_s, nn_s, *_ = study.intervals
     known = ~np.isnan(rr_s)
     axes.set_ylabel("Heart rate (bpm)")
     axes.grid()

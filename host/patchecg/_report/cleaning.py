@@ -61,7 +61,7 @@ def _lane(study: Study, trace: Trace, step: Step) -> Row:
         return Row(label, change.removed_rms.astype(float), ORANGE, change.unit)
     repaired = np.zeros(len(change.removed_rms))
     bins = [int(span.start_s / trace.bin_s) for span in study.cleaned.spans if span.kind == "repaired"]
-    repaired[np.minimum(bins, len(repaired) - 1)] = 1
+    repaired[[min(at, len(repaired) - 1) for at in bins]] = 1
     return Row(label, repaired, ORANGE)
 
 

@@ -136,7 +136,7 @@ def _candidates(study: Study, activity: list[Stretch]) -> Iterator[tuple[str, St
 
 
 def _odd_beats(study: Study) -> Iterator[tuple[str, Stretch | float]]:
-    beats_s, rr_s, _, kinds, _ = study.intervals
+    beats_s, rr_s, _, kinds, *_ = study.intervals
     clear = _stored(study, beats_s) & np.isfinite(rr_s + np.append(rr_s[1:], np.nan)[: len(rr_s)])
     for name, run_kinds in reversed(study.run_kinds.items()):
         every = study.beat_runs(*run_kinds)

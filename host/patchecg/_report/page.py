@@ -85,7 +85,7 @@ def report(
         raise InputError("The name and the note must be strings.")
     with collect_warnings() as warnings:
         whole = request.open(recording)
-        as_it_is = not file or bool(whole.corrections) or corrections_path(file).exists()
+        as_it_is = not file or bool(whole.corrections) or os.path.exists(corrections_path(file))
         cleaned, trace, start_s = request.finish(recording, whole, ready=as_it_is and bool(whole.processed_by))
     for message in warnings:
         warn(message)

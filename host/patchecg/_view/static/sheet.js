@@ -12,6 +12,7 @@ export class Sheet {
     Object.assign(this, { canvas, data, at, seconds });
     const narrow = canvas.clientWidth < 700;
     this.rows = { 10: narrow ? 2 : 1, 20: narrow ? 4 : 2, 30: narrow ? 5 : 3, 60: narrow ? 6 : 4, 120: 6, 300: 10 }[seconds] ?? 1;
+    canvas.classList.toggle("low", seconds === 10 && !narrow);
     [this.rowS, this.rowPx] = [seconds / this.rows, canvas.clientHeight / this.rows];
     this.mm = canvas.clientWidth / (this.rowS * MM_PER_S);
     [this.headPx, this.footPx] = this.rowPx > 75 ? [MARKS_PX, FOOT_PX] : [9, 0];

@@ -24,7 +24,8 @@ if TYPE_CHECKING:
     from patchecg._files.write import write, write_beats
     from patchecg._firmware import compile_firmware
     from patchecg._flash.flash import flash
-    from patchecg._recording import Channel, Correction, Event, Recording, Span
+    from patchecg._parts import Channel, Correction, Event, Span
+    from patchecg._recording import Recording
     from patchecg._report.page import report
     from patchecg._report.plot import plot
     from patchecg._results.hrv import Hrv, hrv, write_hrv

@@ -1,67 +1,62 @@
 """Recordings to and from the types of pandas and MNE, which are imported only when needed."""
 
 import importlib
-from datetime import UTC, timedelta
+from datetime import UTC, datetime, timedelta
 from types import ModuleType
 from typing import Any, get_args
 
 import numpy as np
 
+from patchecg._checks import Indices
 from patchecg._errors import InputError, PatchecgError
-from patchecg._recording import (
-    RAW_SUFFIX,
-    UNUSABLE,
-    BeatKind,
-    Channel,
-    Event,
-    Recording,
-    Role,
-    Span,
-    SpanKind,
-    in_memory,
-    mask_of,
-)
+from patchecg._parts import RAW_SUFFIX, UNUSABLE, BeatKind, Channel, Event, Role, Span, SpanKind, mask_of
 from patchecg._units import MICROVOLTS
-from patchecg._warnings import warn
 
 _UNITS: dict[Role, str] = {"ecg": "mV", "eeg": "uV", "eog": "uV"}  # these roles are MNE's channel types too
 _BEAT = "patchecg/beat"
 _SPAN_NAMES = {kind: f"{'BAD_' * (kind in UNUSABLE)}patchecg/{kind}" for kind in get_args(SpanKind)}
 
 
-def to_dataframe(recording: Recording) -> Any:
-    pandas, size = library("pandas"), len(recording.ecg)
-    marks: dict[str, Any] = {"beat": np.isin(np.arange(size), recording.beats)}
-    if len(recording.beat_kinds):
+def to_dataframe(channels: list[Channel], beats: Indices, beat_kinds: np.ndarray, spans: tuple[Span, ...]) -> Any:
+    pandas, size, fs = library("pandas"), len(channels[0].samples), channels[0].fs
+    marks: dict[str, Any] = {"beat": np.isin(np.arange(size), beats)}
+    if len(beat_kinds):
         marks["beat_kind"] = pandas.Categorical.from_codes(np.full(size, -1), get_args(BeatKind))
-        marks["beat_kind"][recording.beats] = recording.beat_kinds
-    for kind, name in sorted({(span.kind, span.channel) for span in recording.spans}):
-        spans = (span for span in recording.spans if (span.kind, span.channel) == (kind, name))
-        marks[f"{kind}: {name}" if name else kind] = mask_of(spans, recording.fs, size)
-    signals = {channel.name: channel.samples for channel in _on_one_clock(recording)}
+        marks["beat_kind"][beats] = beat_kinds
+    for kind, name in sorted({(span.kind, span.channel) for span in spans}):
+        chosen = (span for span in spans if (span.kind, span.channel) == (kind, name))
+        marks[f"{kind}: {name}" if name else kind] = mask_of(chosen, fs, size)
+    signals = {channel.name: channel.samples for channel in channels}
     if taken := sorted(signals.keys() & marks.keys()):
         raise InputError(f"The name {taken[0]!r} is needed for a column of marks. Rename that channel.")
-    return pandas.DataFrame(signals | marks, pandas.Index(np.arange(size) / recording.fs, name="time_s"))
+    return pandas.DataFrame(signals | marks, pandas.Index(np.arange(size) / fs, name="time_s"))
 
 
-def to_mne(recording: Recording) -> Any:
-    mne, channels = library("mne"), _on_one_clock(recording)
+def to_mne(
+    channels: list[Channel],
+    beats: Indices,
+    beat_kinds: np.ndarray,
+    spans: tuple[Span, ...],
+    events: tuple[Event, ...],
+    start: datetime | None,
+) -> Any:
+    mne, fs = library("mne"), channels[0].fs
     types = [_mne_type(channel) for channel in channels]
     rows = [
         channel.samples * (1 if kind == "misc" else 1e-6 * MICROVOLTS[channel.unit])
         for channel, kind in zip(channels, types, strict=True)
     ]
     names = [channel.name for channel in channels]
-    raw = mne.io.RawArray(np.array(rows), mne.create_info(names, recording.fs, types), verbose="error")
-    if recording.start:
-        raw.set_meas_date(recording.start.replace(tzinfo=UTC))  # as MNE does with the local time in an EDF file
-    kinds = [f"/{kind}" for kind in recording.beat_kinds] or [""] * len(recording.beats)
+    raw = mne.io.RawArray(np.array(rows), mne.create_info(names, fs, types), verbose="error")
+    if start:
+        raw.set_meas_date(start.replace(tzinfo=UTC))  # as MNE does with the local time in an EDF file
+    kinds = [f"/{kind}" for kind in beat_kinds] or [""] * len(beats)
     notes: list[tuple[float, float, str, tuple[str, ...]]] = []
-    notes += [(at, 0.0, _BEAT + kind, ()) for at, kind in zip(recording.beats / recording.fs, kinds, strict=True)]
-    notes += [(event.start_s, event.duration_s, event.text, ()) for event in recording.events]
+    notes += [(at, 0.0, _BEAT + kind, ()) for at, kind in zip(beats / fs, kinds, strict=True)]
+    notes += [(event.start_s, event.duration_s, event.text, ()) for event in events]
     notes += [
         (span.start_s, span.stop_s - span.start_s, _SPAN_NAMES[span.kind], (span.channel,) if span.channel else ())
-        for span in recording.spans
+        for span in spans
         if span.channel in ("", *names)
     ]
     if notes:
@@ -70,7 +65,7 @@ def to_mne(recording: Recording) -> Any:
     return raw
 
 
-def from_mne(raw: Any) -> Recording:
+def fields_from_mne(raw: Any) -> dict[str, Any]:
     if not isinstance(raw, library("mne").io.BaseRaw):
         raise InputError(f"from_mne takes an MNE Raw, not {type(raw).__name__}.")
     fs, date = raw.info["sfreq"], raw.info["meas_date"]
@@ -88,7 +83,14 @@ def from_mne(raw: Any) -> Recording:
             events.append(Event(at, length, text))
     start = date and date.replace(tzinfo=None) + timedelta(seconds=raw.first_time)
     kinds = np.array(list(beats.values()) if all(beats.values()) else [], np.str_)
-    return Recording(channels, np.array(list(beats)), tuple(spans), start, events=tuple(events), beat_kinds=kinds)
+    return {
+        "channels": channels,
+        "beats": np.array(list(beats)),
+        "spans": spans,
+        "start": start,
+        "events": events,
+        "beat_kinds": kinds,
+    }
 
 
 def _mne_type(channel: Channel) -> str:
@@ -104,15 +106,6 @@ def _channel(name: str, kind: Any, values: Any, fs: float, names: list[str]) -> 
         return Channel(name, values, fs, "counts", role)
     unit = _UNITS.get(role, "mV")
     return Channel(name, values * (1e6 / MICROVOLTS[unit]), fs, unit, role)
-
-
-def _on_one_clock(recording: Recording) -> list[Channel]:
-    shape = recording.fs, len(recording.ecg)
-    every = in_memory(recording).channels
-    channels = [channel for channel in every if (channel.fs, len(channel.samples)) == shape]
-    if others := [channel.name for channel in every if channel not in channels]:
-        warn(f"The channels {others} differ from {recording.main.name!r} in rate or length, and were left out.")
-    return channels
 
 
 def library(name: str) -> ModuleType:

@@ -1,10 +1,14 @@
+import contextlib
 import functools
 import json
 import pickle
+import signal
 import subprocess
 import sys
+import time
 from concurrent.futures import Future, ThreadPoolExecutor
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -231,3 +235,31 @@ def test_each_sample_file_gives_what_is_expected(data, tmp_path, capsys, where):
             assert result["peak_to_peak_mv"] == pytest.approx(expected["peak_to_peak_mv"], rel=0.15), name
         if "annotations" in expected:
             assert [event.text for event in patchecg.read(result["output"]).events] == expected["annotations"], name
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="finds the workers through /proc")
+@pytest.mark.parametrize("how", [signal.SIGTERM, signal.SIGKILL])
+def test_the_workers_end_with_their_parent(tmp_path, how):
+    def family():
+        """The command has a session of its own. One that has ended may linger as a zombie."""
+        found = []
+        for path in Path("/proc").glob("[0-9]*/stat"):
+            with contextlib.suppress(OSError):
+                state, _, _, session, *_ = path.read_text().rpartition(")")[2].split()
+                found += [path] if int(session) == parent.pid and state != "Z" else []
+        return found
+
+    def wait_for(condition):
+        deadline = time.monotonic() + 60
+        while not condition():
+            assert time.monotonic() < deadline
+            time.sleep(0.02)
+
+    ecg = np.tile(Patient(seconds=60, fs=100).ecg, 8 * 60)
+    patchecg.write(patchecg.Recording([patchecg.Channel("ECG", ecg, 100)]), tmp_path / "in.edf")
+    command = [sys.executable, "-m", "patchecg_tools", "clean", "in.edf", "-o", "out.edf", "--jobs", "2"]
+    with subprocess.Popen(command, cwd=tmp_path, stderr=subprocess.DEVNULL, start_new_session=True) as parent:
+        wait_for(lambda: len(family()) >= 4)
+        parent.send_signal(how)
+    wait_for(lambda: not family())
+    assert [path.name for path in tmp_path.iterdir()] == ["in.edf"]

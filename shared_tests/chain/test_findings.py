@@ -8,7 +8,7 @@ import pytest
 
 from patchecg import Channel, Recording, clean, emd_denoise, remove_baseline
 from patchecg._dsp.filters import zero_phase
-from patchecg._recording import mask_of
+from patchecg._parts import mask_of
 from patchecg_sim import Patient
 
 FS, SECONDS = 250, 60

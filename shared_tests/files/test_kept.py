@@ -15,7 +15,7 @@ import wfdb
 import patchecg
 from files.samples import ECG, marks, read_warned
 from patchecg import Channel, Event, PatchecgWarning, Recording, Span
-from patchecg._recording import SpanKind
+from patchecg._parts import SpanKind
 
 SUFFIXES = [".edf", ".bdf", ".hea", ".csv"]
 TEXTS = [

@@ -10,7 +10,7 @@ import pytest
 from patchecg import Channel, Event, InputError, Recording, Span, plot
 from patchecg._analysis.analyse import with_kinds
 from patchecg._report.charts import measure_spectra
-from patchecg._report.clock import Clock, duration
+from patchecg._report.clock import TimeLabels, duration
 from patchecg._report.highlights import find_highlights, large_activity
 from patchecg._report.strips import STRIP_S, draw_strip
 from patchecg._report.study import Study
@@ -156,10 +156,10 @@ def test_the_typical_stretch_is_usable():
 @pytest.mark.parametrize(
     ("clock", "at_s", "label"),
     [
-        (Clock(None, 90), 65.9, "1:05"),
-        (Clock(None, 200_000), 90_061, "25:01:01"),
-        (Clock(datetime(2026, 1, 1, 23, 59, 30), 90), 45, "00:00:15"),
-        (Clock(datetime(2026, 1, 1, 12), 200_000), 50_000, "01:53:20 on day 2"),
+        (TimeLabels(None, 90), 65.9, "1:05"),
+        (TimeLabels(None, 200_000), 90_061, "25:01:01"),
+        (TimeLabels(datetime(2026, 1, 1, 23, 59, 30), 90), 45, "00:00:15"),
+        (TimeLabels(datetime(2026, 1, 1, 12), 200_000), 50_000, "01:53:20 on day 2"),
     ],
 )
 def test_moments_read_by_the_clock_only_if_the_start_is_known(clock, at_s, label):

@@ -14,7 +14,8 @@ from patchecg._analysis.groups import Grouper, by_size
 from patchecg._analysis.kinds import Kinds, Verdict, judge
 from patchecg._checks import Indices, Mask, Signal
 from patchecg._dsp.threads import one_thread
-from patchecg._recording import Correction, Recording, Span, marked_runs
+from patchecg._parts import Correction, Span
+from patchecg._recording import Recording, marked_runs
 from patchecg._runs import covers, runs
 
 BLOCK_S = 1800.0

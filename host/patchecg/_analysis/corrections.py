@@ -8,7 +8,8 @@ import numpy as np
 
 from patchecg._checks import Indices, Mask, Signal
 from patchecg._errors import InputError
-from patchecg._recording import BEAT_KINDS, Action, BeatKind, Correction, Event, Recording, Span, marked_runs
+from patchecg._parts import BEAT_KINDS, Action, BeatKind, Correction, Event, Span
+from patchecg._recording import Recording, marked_runs
 from patchecg._runs import merged, nearest, without
 from patchecg._warnings import warn
 

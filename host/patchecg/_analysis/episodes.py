@@ -8,7 +8,8 @@ import numpy as np
 
 from patchecg._analysis.timing import PAUSE_S
 from patchecg._checks import Indices, Mask, Signal
-from patchecg._recording import Event, Recording, marked_runs
+from patchecg._parts import Event
+from patchecg._recording import Recording, marked_runs
 from patchecg._runs import merged, runs
 
 _PATTERNS = {"bigeminy": 2, "trigeminy": 3}  # an odd beat in so many

@@ -16,7 +16,8 @@ from patchecg._blocks.scan import Block, find_blocks, is_sound
 from patchecg._blocks.timeline import Part, lay_out
 from patchecg._checks import Indices, Signal
 from patchecg._errors import InputError
-from patchecg._recording import RAW_SUFFIX, Channel, Event, Recording, Role, Span, SpanKind
+from patchecg._parts import RAW_SUFFIX, Channel, Event, Role, Span, SpanKind
+from patchecg._recording import Recording
 from patchecg._runs import merged, without
 from patchecg._samples import lazy_samples
 from patchecg._warnings import warn

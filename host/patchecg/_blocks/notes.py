@@ -4,7 +4,7 @@ import json
 from typing import NamedTuple
 
 from patchecg._blocks.scan import Block
-from patchecg._recording import Event
+from patchecg._parts import Event
 from patchecg_device.blocks import format
 from patchecg_device.flags import BEAT, DIFFERENT
 

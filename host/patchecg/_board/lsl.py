@@ -13,7 +13,7 @@ import numpy as np
 
 from patchecg._errors import OutputError
 from patchecg._link.link import Link
-from patchecg._link.stream import Piece, Stream
+from patchecg._link.stream import Stream, StreamPiece
 from patchecg._recording import Recording
 
 _SYNC_S = 5.0
@@ -48,7 +48,7 @@ class Outlets:
     def __exit__(self, *_: object) -> None:
         self._samples = self._markers = None  # pylsl closes an outlet when it is collected
 
-    def publish(self, stream: Stream, pieces: list[Piece]) -> None:
+    def publish(self, stream: Stream, pieces: list[StreamPiece]) -> None:
         for piece in pieces:
             recording = piece.recording()
             stamps = self._stamps(piece, len(recording.ecg))
@@ -72,7 +72,7 @@ class Outlets:
                 break
         return moved_s
 
-    def _stamps(self, piece: Piece, count: int) -> Any:
+    def _stamps(self, piece: StreamPiece, count: int) -> Any:
         header = piece.header
         if header.tag != self._tag:
             self._tag, self._moved_s = header.tag, 0.0

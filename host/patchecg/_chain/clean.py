@@ -25,7 +25,8 @@ from patchecg._checks import MainsChoice, Progress, check_executor, check_progre
 from patchecg._dsp.quality import WINDOW_S
 from patchecg._files.beat_list import read_beat_list
 from patchecg._files.paths import PathLike, local_path
-from patchecg._recording import Channel, Recording, stretch, unusable_runs
+from patchecg._parts import Channel
+from patchecg._recording import Recording, stretch, unusable_runs
 from patchecg._runs import nearest
 from patchecg._samples import Scratch, is_lazy
 from patchecg._warnings import warn

@@ -12,7 +12,8 @@ from patchecg._checks import Indices, Signal
 from patchecg._dsp import quality
 from patchecg._dsp.beats.detect import Detection, find_beats
 from patchecg._dsp.beats.rate_limit import TOO_FAST, is_too_fast
-from patchecg._recording import Channel, Recording, Span, SpanKind, marked_runs, runs_of, spans_of
+from patchecg._parts import Channel, Span, SpanKind, runs_of, spans_of
+from patchecg._recording import Recording, marked_runs
 from patchecg._runs import covers, merged, runs, without
 from patchecg._warnings import warn
 

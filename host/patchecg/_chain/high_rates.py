@@ -10,7 +10,8 @@ from functools import partial
 import numpy as np
 
 from patchecg._checks import Signal
-from patchecg._recording import Channel, Recording, in_memory
+from patchecg._parts import Channel
+from patchecg._recording import Recording, in_memory
 from patchecg._samples import CHUNK, is_lazy, lazy_samples
 
 FASTEST_HZ = 2048

@@ -11,7 +11,8 @@ from patchecg._chain.pieces import moved
 from patchecg._chain.trace import Place
 from patchecg._checks import Indices, Signal
 from patchecg._dsp.quality import WINDOW_S
-from patchecg._recording import Channel, Recording, Span
+from patchecg._parts import Channel, Span
+from patchecg._recording import Recording
 from patchecg._samples import Scratch
 
 _FADE_S = 0.5  # on each side of a border

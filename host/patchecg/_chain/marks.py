@@ -5,7 +5,8 @@ from collections.abc import Iterable
 import numpy as np
 
 from patchecg._checks import LEAST_ECG_HZ, Indices, Mask
-from patchecg._recording import Channel, Recording, Span, SpanKind, mask_of
+from patchecg._parts import Channel, Span, SpanKind, mask_of
+from patchecg._recording import Recording
 
 MAIN = ""  # in the chain, as in a span, this names the main ECG
 Channels = dict[str, Channel]  # by the name that a span has for each

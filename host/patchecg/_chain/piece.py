@@ -13,7 +13,8 @@ from patchecg._chain.trace import Change, Place, Tracer, add_changes
 from patchecg._checks import Signal
 from patchecg._dsp.quality import usable_beats
 from patchecg._dsp.threads import one_thread
-from patchecg._recording import Recording, Span
+from patchecg._parts import Span
+from patchecg._recording import Recording
 from patchecg._warnings import collect_warnings
 
 _DONE_AFTER = {"mains": 0.1, "baseline": 0.5, "emd": 0.8}  # the share of a piece's time, roughly

@@ -14,7 +14,8 @@ from patchecg._chain.options import Options
 from patchecg._chain.piece import Piece
 from patchecg._chain.trace import Place, Trace
 from patchecg._dsp.quality import WINDOW_S
-from patchecg._recording import Recording, Span
+from patchecg._parts import Span
+from patchecg._recording import Recording
 from patchecg._samples import loaded, window
 
 PIECE_S = 1800.0

@@ -10,7 +10,8 @@ from patchecg._chain.marks import MAIN, Channels, marked, with_role
 from patchecg._checks import LEAST_ECG_HZ, Mask
 from patchecg._dsp.quality import clipped_samples, flat_samples
 from patchecg._errors import InputError
-from patchecg._recording import RAW_SUFFIX, Channel, Recording, Span, spans_of
+from patchecg._parts import RAW_SUFFIX, Channel, Span, spans_of
+from patchecg._recording import Recording
 from patchecg._samples import chunks, keep_decoded
 
 LEAST_S = 1.0

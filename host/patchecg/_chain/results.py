@@ -6,7 +6,8 @@ import numpy as np
 
 from patchecg._chain.trace import Trace
 from patchecg._checks import Signal
-from patchecg._recording import RAW_SUFFIX, Recording, SpanKind, marked_runs, unusable_runs
+from patchecg._parts import RAW_SUFFIX, SpanKind
+from patchecg._recording import Recording, marked_runs, unusable_runs
 from patchecg._runs import covers, merged, without
 from patchecg._samples import chunks
 

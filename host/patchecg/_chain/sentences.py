@@ -13,7 +13,8 @@ from patchecg._chain.piece import Done
 from patchecg._chain.steps import Figures
 from patchecg._chain.trace import Change, Step
 from patchecg._dsp.ar.repair import LONGEST_GAP_S
-from patchecg._recording import Recording, SpanKind, marked_runs
+from patchecg._parts import SpanKind
+from patchecg._recording import Recording, marked_runs
 from patchecg._wording import listed, plural
 
 

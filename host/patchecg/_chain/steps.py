@@ -20,7 +20,7 @@ from patchecg._dsp.emd.published import drop_first_imf
 from patchecg._dsp.ica.clean import remove_artefacts
 from patchecg._dsp.ica.motion import remove_shared_motion
 from patchecg._dsp.mains import subtract_hum
-from patchecg._recording import Span, spans_of
+from patchecg._parts import Span, spans_of
 
 Figures = dict[str, list[Any]]  # what a step has to tell; the lists of all pieces are joined, without repeats
 

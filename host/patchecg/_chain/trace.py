@@ -8,7 +8,8 @@ from typing import NamedTuple
 import numpy as np
 
 from patchecg._checks import Mask, Signal
-from patchecg._recording import Channel, Recording
+from patchecg._parts import Channel
+from patchecg._recording import Recording
 
 EXCERPT_S = 10.0
 _EXCERPTS = 12

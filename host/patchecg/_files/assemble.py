@@ -8,10 +8,11 @@ import numpy as np
 from patchecg._checks import LEAST_ECG_HZ, Signal, as_signal
 from patchecg._errors import InputError
 from patchecg._files import limits
-from patchecg._files.contents import Contents, Track
+from patchecg._files.contents import Contents, FileTrack
 from patchecg._files.ecg_score import LEAST_SCORE, ecg_score, is_dead, usual_height
 from patchecg._files.names import distinct, one_line, role_named, words
-from patchecg._recording import ABSENT, BEAT_FIELDS, RAW_SUFFIX, Channel, Recording
+from patchecg._parts import ABSENT, RAW_SUFFIX, Channel
+from patchecg._recording import BEAT_FIELDS, Recording
 from patchecg._samples import is_lazy, lazy_samples
 from patchecg._units import COUNTS, MICROVOLTS, known_unit
 
@@ -80,11 +81,11 @@ def _name_tracks(contents: Contents) -> None:
         track.name = name
 
 
-def _listed(tracks: list[Track]) -> str:
+def _listed(tracks: list[FileTrack]) -> str:
     return ", ".join(repr(track.name) for track in tracks)
 
 
-def _named(tracks: list[Track], wanted: str) -> Track:
+def _named(tracks: list[FileTrack], wanted: str) -> FileTrack:
     exact = [track for track in tracks if track.name == wanted]
     close = [track for track in tracks if words(wanted) in map(words, (track.name, *track.aliases))]
     if len(exact or close) != 1:
@@ -92,7 +93,7 @@ def _named(tracks: list[Track], wanted: str) -> Track:
     return (exact or close)[0]
 
 
-def _find(tracks: list[Track], warnings: list[str]) -> Track:
+def _find(tracks: list[FileTrack], warnings: list[str]) -> FileTrack:
     """Return the first live channel that is named as an ECG, or else the one that looks most like one."""
     named = [track for track in tracks if track.role == "ecg"]
     named = named or [track for track in tracks if role_named(track.name[: -len(RAW_SUFFIX)]) == "ecg"]
@@ -122,7 +123,7 @@ def _find(tracks: list[Track], warnings: list[str]) -> Track:
     return main
 
 
-def _check_rate(track: Track) -> None:
+def _check_rate(track: FileTrack) -> None:
     if not LEAST_ECG_HZ <= track.fs <= limits.MAX_HZ:
         raise InputError(
             f"{track.name!r} is sampled at {track.fs:.4g} Hz, and an ECG needs {LEAST_ECG_HZ:g} to "
@@ -139,7 +140,7 @@ def _check_height(ecg: Channel, warnings: list[str]) -> None:
         )
 
 
-def _hand_over(contents: Contents, former: Track, main: Track) -> None:
+def _hand_over(contents: Contents, former: FileTrack, main: FileTrack) -> None:
     """Keep what was said of the file's own main ECG with that channel, now that another is chosen."""
     contents.beats = np.rint(contents.beats * (main.fs / former.fs)).astype(np.int64)
     contents.beat_offsets = contents.beat_offsets if main.fs == former.fs else np.empty(0)
@@ -150,7 +151,7 @@ def _hand_over(contents: Contents, former: Track, main: Track) -> None:
         ]
 
 
-def _supply_unit(contents: Contents, main: Track, unit: str) -> None:
+def _supply_unit(contents: Contents, main: FileTrack, unit: str) -> None:
     """Give ``unit`` to the ECG and its raw copy, and to the other biopotentials that have none."""
     stated = known_unit(main.unit)
     if stated in MICROVOLTS and stated != unit:
@@ -161,7 +162,7 @@ def _supply_unit(contents: Contents, main: Track, unit: str) -> None:
             track.unit = unit
 
 
-def _convert(track: Track, tracks: list[Track]) -> Channel:
+def _convert(track: FileTrack, tracks: list[FileTrack]) -> Channel:
     """Return the channel in its role's unit. A raw copy takes the unit of the channel it is a copy of."""
     role = track.role or "other"
     source = next((other for other in tracks if role == "raw" and other.name + RAW_SUFFIX == track.name), track)

@@ -12,7 +12,7 @@ from patchecg._analysis.corrections import BeatList
 from patchecg._errors import InputError
 from patchecg._files.text.source import decode, line_blocks
 from patchecg._files.wfdb.annotations import labelled_beats
-from patchecg._recording import BEAT_KINDS
+from patchecg._parts import BEAT_KINDS
 
 _KINDS = {"": "", "q": "", "n": "usual", "s": "early", "v": "different"} | {kind: kind for kind in BEAT_KINDS}
 _ROUNDING_S = 0.01  # a spreadsheet may save a time as it shows it

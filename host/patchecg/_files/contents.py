@@ -6,12 +6,13 @@ from datetime import datetime
 import numpy as np
 
 from patchecg._checks import Indices, Mask, Signal
-from patchecg._recording import Correction, Event, Recording, Role, Span
+from patchecg._parts import Correction, Event, Role, Span
+from patchecg._recording import Recording
 from patchecg._samples import lazy_samples
 
 
 @dataclass(eq=False)
-class Track:
+class FileTrack:
     """A channel as its file has it. ``role`` is None, and ``unit`` empty, where the file does not say."""
 
     name: str
@@ -28,7 +29,7 @@ class Track:
 class Contents:
     """``beats``, and spans that name no channel, belong to the first ECG track."""
 
-    tracks: list[Track]
+    tracks: list[FileTrack]
     beats: Indices = field(default_factory=lambda: np.empty(0, np.int64))
     spans: list[Span] = field(default_factory=list)
     start: datetime | None = None
@@ -48,7 +49,7 @@ class Contents:
     def of(cls, stored: Recording) -> "Contents":
         """Return the contents of a board's recording."""
         tracks = [
-            Track(each.name, _costly(each.samples), each.fs, each.unit, each.role, transducer=each.transducer)
+            FileTrack(each.name, _costly(each.samples), each.fs, each.unit, each.role, transducer=each.transducer)
             for each in stored.channels
         ]
         contents = cls(tracks, stored.beats, list(stored.spans), stored.start, stored.steps, events=list(stored.events))

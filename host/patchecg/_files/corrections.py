@@ -16,7 +16,8 @@ from patchecg._errors import InputError, OutputError
 from patchecg._files.details import as_row
 from patchecg._files.output import sync
 from patchecg._files.paths import PathLike, local_path, wfdb_header
-from patchecg._recording import RAW_SUFFIX, Correction, Recording
+from patchecg._parts import RAW_SUFFIX, Correction
+from patchecg._recording import Recording
 
 FORMAT = 1
 SUFFIX = ".corrections"

@@ -8,7 +8,8 @@ import numpy as np
 
 from patchecg._checks import Indices, Mask, Signal
 from patchecg._files.contents import Contents
-from patchecg._recording import BEAT_FIELDS, HEADER_KEYS, Correction, Recording
+from patchecg._parts import Correction
+from patchecg._recording import BEAT_FIELDS, HEADER_KEYS, Recording
 
 Detail = tuple[str, str]
 

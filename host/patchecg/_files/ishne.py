@@ -9,7 +9,7 @@ from pathlib import Path
 from patchecg._checks import Signal
 from patchecg._errors import InputError
 from patchecg._files import limits
-from patchecg._files.contents import Contents, Track
+from patchecg._files.contents import Contents, FileTrack
 from patchecg._files.source import Source, framed
 
 MAGIC = b"ISHNE1.0"
@@ -61,7 +61,7 @@ def read_ishne(path: Path) -> Contents:
         load = partial(_values, source, offset, count, index, step_nv / 1e6 if step_nv > 0 else 1)
         samples = framed(frames, 1, 2 * count, load)
         contents.tracks.append(
-            Track(name or f"ECG {index + 1}", samples, float(fs), "mV" if step_nv > 0 else "", "ecg")
+            FileTrack(name or f"ECG {index + 1}", samples, float(fs), "mV" if step_nv > 0 else "", "ecg")
         )
     return contents
 

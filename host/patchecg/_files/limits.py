@@ -15,8 +15,9 @@ _FREE_UNPACKED_BYTES = 64_000_000
 _UNPACKED_PER_BYTE = 100
 
 
-def check_channels(count: int) -> None:
-    if count > MAX_CHANNELS:
+def check_channels(count: int, ours: bool = False) -> None:
+    """Our own files may have twice as many, for cleaning keeps a raw copy of each."""
+    if count > MAX_CHANNELS * (2 if ours else 1):
         raise InputError(f"It has {count} channels, and the limit is {MAX_CHANNELS}. Export only those you need.")
 
 

@@ -4,7 +4,7 @@ import re
 import unicodedata
 from collections.abc import Iterable
 
-from patchecg._recording import RAW_SUFFIX, Role
+from patchecg._parts import RAW_SUFFIX, Role
 
 OURS = "patchecg"  # marks the headers that we write
 _ELECTRODE = r"(fp|af|fc|ft|cp|tp|po|[fcpto])(z|10|[1-9])"

@@ -10,7 +10,7 @@ from numpy.lib import format as npy_format
 
 from patchecg._errors import InputError
 from patchecg._files import limits
-from patchecg._files.contents import Contents, Track
+from patchecg._files.contents import Contents, FileTrack
 from patchecg._warnings import ignoring
 
 MAGIC = npy_format.MAGIC_PREFIX
@@ -41,7 +41,7 @@ def read_npy(path: Path, fs: float | None) -> Contents:
     names = ["ECG"] if len(channels) == 1 else [f"channel {number + 1}" for number in range(len(channels))]
     with np.errstate(all="ignore"):
         tracks = [
-            Track(name, np.ascontiguousarray(values, np.float64), fs, aliases=(str(number),))
+            FileTrack(name, np.ascontiguousarray(values, np.float64), fs, aliases=(str(number),))
             for number, (name, values) in enumerate(zip(names, channels, strict=True), 1)
         ]
     return Contents(tracks, warnings=warnings)

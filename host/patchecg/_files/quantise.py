@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from patchecg._checks import Signal
 from patchecg._errors import OutputError
-from patchecg._recording import Channel
+from patchecg._parts import Channel
 from patchecg._samples import CHUNK, chunks
 from patchecg._units import COUNTS, MICROVOLTS
 

@@ -9,7 +9,7 @@ import soundfile
 from patchecg._checks import Signal
 from patchecg._errors import InputError
 from patchecg._files import limits
-from patchecg._files.contents import Contents, Track
+from patchecg._files.contents import Contents, FileTrack
 from patchecg._files.source import Source, framed
 
 _FULL_SCALE = {"PCM_U8": 2**7, "PCM_16": 2**15, "PCM_24": 2**23, "PCM_32": 2**31, "FLOAT": 1, "DOUBLE": 1}
@@ -42,7 +42,7 @@ def read_wav(path: Path) -> Contents:
         samples = framed(frames, 1, 8 * count, partial(_values, source, index, _FULL_SCALE[form]))
         sides = ("left", "right")[index : index + 1] if count == 2 else ()
         name = "ECG" if count == 1 else f"channel {index + 1}"
-        contents.tracks.append(Track(name, samples, float(fs), aliases=(str(index + 1), *sides)))
+        contents.tracks.append(FileTrack(name, samples, float(fs), aliases=(str(index + 1), *sides)))
     return contents
 
 

@@ -9,10 +9,10 @@ import pyxdf
 
 from patchecg._errors import InputError
 from patchecg._files import limits
-from patchecg._files.contents import Contents, Track
+from patchecg._files.contents import Contents, FileTrack
 from patchecg._files.names import role_named
 from patchecg._files.text.clock import fit_times
-from patchecg._recording import Event
+from patchecg._parts import Event
 
 
 def read_xdf(path: Path) -> Contents:
@@ -61,7 +61,7 @@ def _nominal_hz(stream: dict[str, Any]) -> float:
     return float(_field(stream["info"], "nominal_srate") or 0)
 
 
-def _tracks(stream: dict[str, Any], origin_s: float) -> list[Track]:
+def _tracks(stream: dict[str, Any], origin_s: float) -> list[FileTrack]:
     """The stamps give the true rate and the gaps."""
     info, values, fs = stream["info"], stream["time_series"].astype(float), _nominal_hz(stream)
     places = np.arange(len(values), dtype=float)
@@ -78,5 +78,5 @@ def _tracks(stream: dict[str, Any], origin_s: float) -> list[Track]:
         about = channels[number] if number < len(channels) else {}
         name = str(_field(about, "label")) or (title if len(columns) == 1 else f"{title} {number + 1}")
         role = role_named(name) or role_named(str(_field(about, "type") or _field(info, "type")))
-        tracks.append(Track(name, samples, fs, str(_field(about, "unit")), role, aliases=(f"{title} {name}",)))
+        tracks.append(FileTrack(name, samples, fs, str(_field(about, "unit")), role, aliases=(f"{title} {name}",)))
     return tracks

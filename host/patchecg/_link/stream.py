@@ -21,7 +21,7 @@ _WAIT_S = 0.2
 
 
 @dataclass(frozen=True, eq=False)
-class Piece:
+class StreamPiece:
     """Frames with no hole between them, decoded on first use. ``raw`` and ``clean`` have a row for each channel."""
 
     header: Header
@@ -88,7 +88,7 @@ class Stream:
     def __exit__(self, *_: object) -> None:
         self.close()
 
-    def read(self) -> list[Piece]:
+    def read(self) -> list[StreamPiece]:
         """Return the frames that have come, after a short wait if none has."""
         try:
             return self._read()
@@ -115,7 +115,7 @@ class Stream:
                 self._link.ask("stop")
             self._take(self._link.overheard())
 
-    def _read(self) -> list[Piece]:
+    def _read(self) -> list[StreamPiece]:
         link = self._link
         pieces = self._take(link.listen(_WAIT_S))
         if pieces:
@@ -125,8 +125,8 @@ class Stream:
             self.ask_for_header()
         return pieces
 
-    def _take(self, blocks: list[Block]) -> list[Piece]:
-        pieces: list[Piece] = []
+    def _take(self, blocks: list[Block]) -> list[StreamPiece]:
+        pieces: list[StreamPiece] = []
         for block in blocks:
             if block.label in self._retired:
                 continue
@@ -140,7 +140,7 @@ class Stream:
                 samples = parse_samples(block, len(self.header.steps))
                 if samples and samples.first >= self.position:
                     if not (pieces and pieces[-1].header is self.header and samples.first == self.position):
-                        pieces.append(Piece(self.header, [], self.position))
+                        pieces.append(StreamPiece(self.header, [], self.position))
                     pieces[-1].samples.append(samples)
                     self.position = samples.stop
                     pieces[-1].notes.extend(note for note in self._notes if note.first < samples.stop)

@@ -25,7 +25,7 @@ def duration(seconds: float) -> str:
 
 
 @dataclass(frozen=True)
-class Clock:
+class TimeLabels:
     """Names the moments of a recording that began at ``start`` and lasts ``seconds``."""
 
     start: datetime | None

@@ -8,7 +8,7 @@ import numpy as np
 
 from patchecg._analysis.episodes import is_press
 from patchecg._files.wfdb.annotations import rhythm_in_words
-from patchecg._recording import Event
+from patchecg._parts import Event
 from patchecg._report.clock import duration
 from patchecg._report.highlights import Highlight, rows_over
 from patchecg._report.markup import long_table, tag

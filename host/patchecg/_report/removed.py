@@ -8,9 +8,9 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from patchecg._checks import Signal
-from patchecg._recording import Channel, Span
+from patchecg._parts import Channel, Span
 from patchecg._report.charts import bin_starts
-from patchecg._report.clock import Clock
+from patchecg._report.clock import TimeLabels
 from patchecg._report.style import BLUE, INK, MUTED, ORANGE, RULE, new_figure, thinned
 
 _ROW_MM = 9
@@ -27,7 +27,7 @@ class Row(NamedTuple):
     unit: str | None = None  # None for a trace that has no scale
 
 
-def draw_stack(rows: Sequence[Row], start_s: float, fs: float, clock: Clock, width_mm: float) -> Figure:
+def draw_stack(rows: Sequence[Row], start_s: float, fs: float, clock: TimeLabels, width_mm: float) -> Figure:
     """Draw traces over one time axis. Each fills its row, and its range is written beside it."""
     figure, panels = _rows(len(rows), width_mm)
     for axes, row in zip(panels, rows, strict=True):
@@ -38,7 +38,7 @@ def draw_stack(rows: Sequence[Row], start_s: float, fs: float, clock: Clock, wid
     return figure
 
 
-def draw_where(rows: Sequence[Row], bin_s: float, clock: Clock, width_mm: float) -> Figure:
+def draw_where(rows: Sequence[Row], bin_s: float, clock: TimeLabels, width_mm: float) -> Figure:
     """Draw how much each step removed along the whole recording, from a value for each ``bin_s``."""
     figure, panels = _rows(len(rows), width_mm)
     for axes, row in zip(panels, rows, strict=True):
@@ -51,7 +51,7 @@ def draw_where(rows: Sequence[Row], bin_s: float, clock: Clock, width_mm: float)
     return figure
 
 
-def draw_repairs(repairs: Sequence[tuple[Channel, Span]], clock: Clock, width_mm: float) -> Figure:
+def draw_repairs(repairs: Sequence[tuple[Channel, Span]], clock: TimeLabels, width_mm: float) -> Figure:
     """Draw each repair in its surroundings."""
     figure = new_figure(width_mm, 32)
     for axes, (channel, span) in zip(figure.subplots(1, len(repairs), squeeze=False)[0], repairs, strict=True):

@@ -12,8 +12,9 @@ import numpy as np
 from patchecg._analysis.episodes import Episode
 from patchecg._analysis.timing import ends_of_pairs
 from patchecg._checks import Indices, Signal
-from patchecg._recording import RAW_SUFFIX, Recording, SpanKind, marked_runs, unusable_runs
-from patchecg._report.clock import Clock
+from patchecg._parts import RAW_SUFFIX, SpanKind
+from patchecg._recording import Recording, marked_runs, unusable_runs
+from patchecg._report.clock import TimeLabels
 from patchecg._report.style import KIND_LOOKS
 from patchecg._results.hrv import Intervals
 from patchecg._results.rhythm import Rhythm, rhythm_of
@@ -51,8 +52,8 @@ class Study:
         return self.cleaned.main.unit == "mV"
 
     @property
-    def clock(self) -> Clock:
-        return Clock(self.cleaned.start, self.cleaned.seconds, self.offset_s)
+    def clock(self) -> TimeLabels:
+        return TimeLabels(self.cleaned.start, self.cleaned.seconds, self.offset_s)
 
     @cached_property
     def beats_s(self) -> Signal:

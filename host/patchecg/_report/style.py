@@ -14,7 +14,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from patchecg._checks import Signal
-from patchecg._recording import SpanKind
+from patchecg._parts import SpanKind
 
 MM_PER_INCH = 25.4
 PAGE_MM = 185  # fits A4 and US Letter inside 12 mm margins

@@ -8,7 +8,7 @@ import numpy as np
 
 from patchecg._analysis.timing import PAUSE_S
 from patchecg._chain.sentences import corrections_sentence
-from patchecg._recording import SpanKind
+from patchecg._parts import SpanKind
 from patchecg._report.clock import duration
 from patchecg._report.highlights import MOST_SPANS
 from patchecg._report.markup import figure_box, percent, table, tag

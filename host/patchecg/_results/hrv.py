@@ -24,7 +24,8 @@ from patchecg._errors import InputError
 from patchecg._files import rr_list
 from patchecg._files.output import atomic_path, check_output
 from patchecg._files.paths import PathLike, local_path
-from patchecg._recording import Event, Recording
+from patchecg._parts import Event
+from patchecg._recording import Recording
 from patchecg._results.tables import WINDOW_S, as_row, check_window, shown_fields, window_times_s, write_results
 from patchecg._warnings import warn
 

@@ -8,7 +8,7 @@ from typing import Any
 
 from patchecg._errors import BoardError, PatchecgError
 from patchecg._link.link import Link
-from patchecg._link.stream import Piece, Stream
+from patchecg._link.stream import Stream, StreamPiece
 from patchecg._view.recorder import Recorder
 from patchecg._view.server import Query
 from patchecg._view.window import Window
@@ -81,7 +81,7 @@ class Monitor:
             if stream.ended:
                 raise BoardError("The board has stopped streaming.")
 
-    def _read(self, stream: Stream) -> list[Piece]:
+    def _read(self, stream: Stream) -> list[StreamPiece]:
         try:
             self.recorder.follow(stream)
             return stream.read()

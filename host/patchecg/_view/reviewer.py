@@ -17,7 +17,8 @@ from patchecg._files.beat_list import read_beat_list
 from patchecg._files.corrections import SUFFIX, CorrectionsFile
 from patchecg._files.output import check_output
 from patchecg._files.write import write, write_beats
-from patchecg._recording import BEAT_KINDS, Correction, Recording, seconds_of
+from patchecg._parts import BEAT_KINDS, Correction
+from patchecg._recording import Recording, seconds_of
 from patchecg._runs import nearest
 from patchecg._view.scenes import Scenes
 from patchecg._view.server import Download, Query

@@ -12,7 +12,8 @@ from patchecg._analysis.corrections import deleted_s, edited_beats
 from patchecg._analysis.episodes import is_press
 from patchecg._checks import Signal
 from patchecg._files.wfdb.annotations import rhythm_in_words
-from patchecg._recording import BEAT_KINDS, RAW_SUFFIX, Recording, marked_runs
+from patchecg._parts import BEAT_KINDS, RAW_SUFFIX
+from patchecg._recording import Recording, marked_runs
 from patchecg._results.hrv import Intervals
 from patchecg._results.rhythm import Rhythm, rhythm_of
 from patchecg._results.tables import shown_fields

@@ -7,8 +7,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from patchecg._checks import Mask, Signal
-from patchecg._link.stream import Piece
-from patchecg._recording import Channel, Recording
+from patchecg._link.stream import StreamPiece
+from patchecg._parts import Channel
+from patchecg._recording import Recording
 from patchecg_device.flags import BEAT, CLIPPED, GAP, LEAD_OFF, NOISY
 
 KEPT_S = 20
@@ -31,7 +32,7 @@ class Window:
     flags: NDArray[np.uint8] = field(default_factory=lambda: np.empty(0, np.uint8))
     beating: bool = False  # whether beats have come since the electrodes were last off
 
-    def extended(self, piece: Piece) -> "Window":
+    def extended(self, piece: StreamPiece) -> "Window":
         """Return the window that ends with ``piece``. A hole before it keeps its length."""
         kept = round(KEPT_S * self.fs)
         hole = min(piece.first - self.stop, kept)

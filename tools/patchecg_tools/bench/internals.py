@@ -17,7 +17,7 @@ from patchecg._files.output import atomic_path
 from patchecg._flash.archive import pack as pack_firmware
 from patchecg._link.link import Link
 from patchecg._link.stored import list_stored
-from patchecg._recording import mask_of
+from patchecg._parts import mask_of
 from patchecg._runs import covers, nearest, runs
 from patchecg_sim._board.source import at_electrodes
 from patchecg_sim._emulator import image

@@ -9,7 +9,7 @@ import numpy as np
 
 from patchecg._errors import OutputError
 from patchecg._files.quantise import Extent, Scale
-from patchecg._recording import Channel
+from patchecg._parts import Channel
 
 _WIDTH = 8
 _SHORTEST_S, _USUAL_LONGEST_S, _LONGEST_S = 0.2, 10.0, 60.0

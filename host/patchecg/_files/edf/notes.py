@@ -17,7 +17,8 @@ import numpy as np
 from patchecg._files.details import BEAT_MARKS, Detail, groups_of, history, marks_of, stored_offsets
 from patchecg._files.edf.layout import Records
 from patchecg._files.names import OURS, one_line, plain_ascii, shortened
-from patchecg._recording import ABSENT, Event, Recording, Span, SpanKind, runs_of
+from patchecg._parts import ABSENT, Event, Span, SpanKind, runs_of
+from patchecg._recording import Recording
 from patchecg._runs import without
 from patchecg._samples import missing_runs
 from patchecg._warnings import warn

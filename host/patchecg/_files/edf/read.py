@@ -17,13 +17,13 @@ import numpy as np
 from patchecg._checks import Signal
 from patchecg._errors import InputError
 from patchecg._files import limits
-from patchecg._files.contents import Contents, Track
+from patchecg._files.contents import Contents, FileTrack
 from patchecg._files.details import CHANNEL_KEYS, restore_details, restore_marks
 from patchecg._files.edf import header
 from patchecg._files.edf.notes import ONSET, NoteReader
 from patchecg._files.names import OURS
 from patchecg._files.source import BYTES_AT_A_TIME, Bytes, Source, framed, signed_codes
-from patchecg._recording import Role, Span
+from patchecg._parts import Role, Span
 from patchecg._samples import lazy_samples, window
 from patchecg._wording import plural
 
@@ -107,7 +107,8 @@ def _read_layout(file: BinaryIO, source: Source, warnings: list[str]) -> _Layout
     if held < 0:
         raise _damaged(f"it claims {plural(int(count), 'channel')}, but the file ends before it has described them")
     signals = header.decode_fields(header.SIGNAL_FIELDS, file.read(header.BLOCK_BYTES * int(count)), int(count))
-    limits.check_channels(sum(signal["label"][1:] != "DF Annotations" for signal in signals))
+    channels = sum(signal["label"][1:] != "DF Annotations" for signal in signals)
+    limits.check_channels(channels, ours=main["recording"].endswith(f" {OURS}"))
     width = 3 if head.startswith(header.MAGIC[3]) else 2
     edges = [0]
     for signal in signals:
@@ -169,7 +170,9 @@ def _calibration(signal: dict[str, str]) -> tuple[float, float, float] | None:
     return (low_code, low, (high - low) / (high_code - low_code)) if usable else None
 
 
-def _read_tracks(layout: _Layout, noted: list[int], starts_s: Signal | None, warnings: list[str]) -> dict[int, Track]:
+def _read_tracks(
+    layout: _Layout, noted: list[int], starts_s: Signal | None, warnings: list[str]
+) -> dict[int, FileTrack]:
     """Return the readable signals by their place in the header."""
     ordinary = [index for index in range(len(layout.signals)) if index not in noted]
     scales = {
@@ -190,7 +193,7 @@ def _read_tracks(layout: _Layout, noted: list[int], starts_s: Signal | None, war
         if starts_s is not None:
             samples = lazy_samples(round(starts_s[-1] * fs) + count, partial(_with_gaps, samples, count, starts_s, fs))
         texts = {"transducer": signal["transducer"], "prefilter": signal["prefiltering"]}
-        tracks[index] = Track(signal["label"], samples, fs, signal["unit"], None, (), **texts)
+        tracks[index] = FileTrack(signal["label"], samples, fs, signal["unit"], None, (), **texts)
     return tracks
 
 
@@ -213,7 +216,7 @@ def _with_gaps(packed: Signal, count: int, starts_s: Signal, fs: float, first: i
     return values
 
 
-def _restore(contents: Contents, labelled: dict[str, Track], notes: NoteReader) -> None:
+def _restore(contents: Contents, labelled: dict[str, FileTrack], notes: NoteReader) -> None:
     """Take up what one of our own files keeps: beats, spans, true lengths, roles, exact rates and full names."""
     file_fs = {track: track.fs for track in contents.tracks}
     for track in contents.tracks:
@@ -239,7 +242,7 @@ def _restore(contents: Contents, labelled: dict[str, Track], notes: NoteReader) 
     restore_details(contents, details)
 
 
-def _describe(track: Track, about: dict[str, Any]) -> None:
+def _describe(track: FileTrack, about: dict[str, Any]) -> None:
     if about["role"] in get_args(Role):
         track.role, track.name = about["role"], str(about.get("name") or track.name)
         track.fs = about["fs"] if abs(about["fs"] / track.fs - 1) < 1e-2 else track.fs

@@ -16,7 +16,8 @@ from patchecg._files.edf.notes import ON_CHANNEL, NoteWriter
 from patchecg._files.names import OURS, distinct, plain_ascii
 from patchecg._files.output import atomic_path
 from patchecg._files.quantise import Extent, Scale, frames, little_endian, rounding_note
-from patchecg._recording import HEADER_KEYS, RAW_SUFFIX, Channel, Recording
+from patchecg._parts import RAW_SUFFIX, Channel
+from patchecg._recording import HEADER_KEYS, Recording
 from patchecg._samples import CHUNK
 from patchecg._warnings import collect_warnings, warn
 

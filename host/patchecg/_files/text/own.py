@@ -11,13 +11,13 @@ from urllib.parse import parse_qsl
 import numpy as np
 
 from patchecg._checks import Signal
-from patchecg._files.contents import Contents, Track
+from patchecg._files.contents import Contents, FileTrack
 from patchecg._files.details import BEAT_MARKS, restore_details, restore_marks
 from patchecg._files.names import OURS
 from patchecg._files.text.fields import Splitter
 from patchecg._files.text.source import decode, line_blocks
 from patchecg._files.text.table import Table
-from patchecg._recording import Event, Role, SpanKind, spans_of
+from patchecg._parts import Event, Role, SpanKind, spans_of
 
 TIME, BEAT, OFFSET, GROUP = "time_s", "beat", "beat offset", "beat group"
 EVENT_HEADINGS = ("event start", "event duration", "event")
@@ -83,7 +83,7 @@ def _restore(
                 contents.start = start + timedelta(seconds=float(values[0]))
             heading, values = next(columns)
         name, _, unit = heading.removesuffix(")").rpartition(" (")
-        contents.tracks.append(Track(name, np.ascontiguousarray(values[:length]), fs, unit, cast(Role, role)))
+        contents.tracks.append(FileTrack(name, np.ascontiguousarray(values[:length]), fs, unit, cast(Role, role)))
     _restore_columns(columns, contents)
     return contents
 

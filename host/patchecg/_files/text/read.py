@@ -8,7 +8,7 @@ import numpy as np
 from patchecg._checks import LEAST_ECG_HZ, Indices, Mask, Signal
 from patchecg._errors import InputError
 from patchecg._files import limits, packets, rr_list
-from patchecg._files.contents import Contents, Track
+from patchecg._files.contents import Contents, FileTrack
 from patchecg._files.names import role_named
 from patchecg._files.text.notes import Note
 from patchecg._files.text.own import read_own_csv
@@ -17,7 +17,7 @@ from patchecg._files.text.preamble import personal_lines
 from patchecg._files.text.table import Table, read_table
 from patchecg._files.text.timeline import Timeline, find_timeline
 from patchecg._files.text.vendors import apply_vendor
-from patchecg._recording import Event, Span, spans_of
+from patchecg._parts import Event, Span, spans_of
 from patchecg._units import COUNTS, known_unit
 from patchecg._wording import plural
 
@@ -139,7 +139,7 @@ def _lay_out(plan: Plan, timeline: Timeline, lead_off: Mask, off_before: Indices
             column.values = samples
         nothing &= np.isnan(column.values)
         aliases = (column.heading.text, f"column {column.number}", str(column.number))
-        tracks.append(Track(column.heading.name, column.values, fs, column.heading.unit, aliases=aliases))
+        tracks.append(FileTrack(column.heading.name, column.values, fs, column.heading.unit, aliases=aliases))
     spans = spans_of(off, fs, "lead off") + spans_of(nothing, fs, "gap")
     restarts = timeline.places(timeline.restarts - 1) + 1  # each comes before any gap at the same row
     spans += [Span(place / fs, (place + 1) / fs, "gap") for place in restarts.tolist()]

@@ -12,7 +12,8 @@ from patchecg._checks import Indices, Signal
 from patchecg._files.details import BEAT_MARKS, all_details, marks_of, stored_offsets
 from patchecg._files.names import OURS, distinct, one_line
 from patchecg._files.text.own import BEAT, EVENT_HEADINGS, GROUP, OFFSET, TIME, check_of, defused
-from patchecg._recording import Channel, Recording, marked_runs
+from patchecg._parts import Channel
+from patchecg._recording import Recording, marked_runs
 from patchecg._runs import covers, merged
 from patchecg._samples import lazy_samples
 from patchecg._warnings import warn

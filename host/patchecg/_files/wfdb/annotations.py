@@ -14,7 +14,8 @@ import numpy as np
 from patchecg._files.contents import Contents
 from patchecg._files.details import BEAT_MARKS, groups_of, marks_of, restore_marks, stored_offsets
 from patchecg._files.names import OURS, shortened
-from patchecg._recording import Event, Recording, Span, SpanKind, marked_runs
+from patchecg._parts import Event, Span, SpanKind
+from patchecg._recording import Recording, marked_runs
 from patchecg._warnings import warn
 from patchecg._wording import plural
 

@@ -6,10 +6,17 @@ from pathlib import Path
 
 from patchecg._errors import InputError
 from patchecg._files import limits
+from patchecg._files.names import OURS
 
 _MAX_BYTES = 1 << 22
 _SIGNAL_SUFFIXES = (".dat", ".mat")
 NO_FILE = "~"
+COMMENT_LETTERS = 230  # the format allows a line 255
+_BREAK = f"\\\n# {OURS}+"  # ends one line of a long comment of ours, and starts the next
+
+
+def wrapped(comment: str) -> str:
+    return _BREAK.join(comment[first : first + COMMENT_LETTERS] for first in range(0, len(comment), COMMENT_LETTERS))
 
 
 def header_lines(header: Path) -> tuple[list[list[str]], list[str]]:
@@ -22,7 +29,7 @@ def header_lines(header: Path) -> tuple[list[list[str]], list[str]]:
         text = data.decode("utf-8-sig")
     except UnicodeDecodeError:
         text = data.decode("latin-1")
-    lines = [line.strip() for line in text.splitlines() if line.strip()]
+    lines = [line.strip() for line in "\n".join(text.splitlines()).replace(_BREAK, "").split("\n") if line.strip()]
     comments = [line[1:].strip() for line in lines if line.startswith("#")]
     return [line.split(maxsplit=8) for line in lines if not line.startswith("#")], comments
 
@@ -40,11 +47,11 @@ def files_named(header: Path) -> list[Path]:
         return []  # reading the record will say what is wrong
 
 
-def check_names(header: Path, lines: list[list[str]]) -> None:
+def check_names(header: Path, lines: list[list[str]], ours: bool = False) -> None:
     """Refuse a header that names anything but a signal file or a segment in its own folder."""
     if len(lines) < 2 or len(lines[0]) < 2 or not re.fullmatch(r"[0-9]{1,9}", lines[0][1]):
         raise InputError(f"{header.name} is not a WFDB header with signals. Check that it is the right file.")
-    limits.check_channels(int(lines[0][1]))
+    limits.check_channels(int(lines[0][1]), ours)
     record, segmented, _ = lines[0][0].partition("/")
     if not segmented and len(lines) - 1 != int(lines[0][1]):
         raise InputError(f"{header.name} claims {lines[0][1]} signals and describes {len(lines) - 1}. Copy it again.")

@@ -17,14 +17,14 @@ import numpy as np
 from patchecg._checks import Signal
 from patchecg._errors import InputError
 from patchecg._files import limits
-from patchecg._files.contents import Contents, Track
+from patchecg._files.contents import Contents, FileTrack
 from patchecg._files.details import restore_details
 from patchecg._files.names import OURS, distinct
 from patchecg._files.paths import ANNOTATION_SUFFIX
 from patchecg._files.wfdb.annotations import foreign_events, restore_annotations
 from patchecg._files.wfdb.header import NO_FILE, check_names, header_lines
 from patchecg._files.wfdb.signals import explained, read_signals
-from patchecg._recording import Role, Span
+from patchecg._parts import Role, Span
 from patchecg._runs import without
 from patchecg._samples import lazy_samples, window
 
@@ -35,7 +35,7 @@ def read_wfdb(header: Path, fs: float | None) -> Contents:
     if "::" in str(header):  # the library would take what follows for another file system
         raise InputError("A WFDB record cannot be read from a path with '::' in it. Rename the file or its folder.")
     lines, comments = header_lines(header)
-    check_names(header, lines)
+    check_names(header, lines, ours=any(comment.startswith(f"{OURS} ") for comment in comments))
     if len(lines[0]) < 3 and fs is None:
         raise InputError("Its header states no sampling rate. Give it with `fs`.")
     contents = Contents([], start=_start(lines[0]))
@@ -78,7 +78,7 @@ def _read_notes(file: Path, comments: list[str], frame_hz: float, contents: Cont
         restore_details(contents, ((found[1], unquote(found[2])) for found in details))
 
 
-def _restore_channels(channels: list[Any], tracks: list[Track]) -> bool:
+def _restore_channels(channels: list[Any], tracks: list[FileTrack]) -> bool:
     """Take up names, units, roles, exact rates and lengths, unless another program has changed the signals."""
     if len(channels) != len(tracks):
         return False
@@ -113,7 +113,7 @@ def _read_segments(header: Path, lines: list[tuple[str, int]], frame_hz: float, 
     limits.check_gaps(held, sum(starts[-1] * fs / frame_hz for _, fs, _ in parts))
     for (label, fs, unit), placed in parts.items():
         length = starts[-1] * round(fs / frame_hz)
-        contents.tracks.append(Track(label, lazy_samples(length, partial(_joined, placed)), fs, unit))
+        contents.tracks.append(FileTrack(label, lazy_samples(length, partial(_joined, placed)), fs, unit))
         gaps = without(np.array([[0, length]]), np.array([(at, at + len(samples)) for at, samples in placed]))
         contents.spans += [Span(start / fs, stop / fs, "gap", label) for start, stop in gaps.tolist()]
 
@@ -127,5 +127,5 @@ def _joined(placed: list[tuple[int, Signal]], first: int, stop: int) -> Signal:
     return values
 
 
-def _labels(tracks: list[Track]) -> list[str]:
+def _labels(tracks: list[FileTrack]) -> list[str]:
     return distinct(track.name or f"channel {number}" for number, track in enumerate(tracks, 1))

@@ -16,7 +16,7 @@ import numpy as np
 from patchecg._checks import Signal
 from patchecg._errors import InputError
 from patchecg._files import limits
-from patchecg._files.contents import Track
+from patchecg._files.contents import FileTrack
 from patchecg._files.source import Source, framed, signed_codes
 from patchecg._files.wfdb.header import check_names, header_lines
 from patchecg._warnings import ignoring
@@ -68,7 +68,7 @@ def explained() -> Iterator[None]:
         raise InputError(f"It is not a valid WFDB record ({str(error)[:120]}). Copy its files again.") from None
 
 
-def read_signals(header: Path, frame_hz: float, warnings: list[str]) -> list[Track]:
+def read_signals(header: Path, frame_hz: float, warnings: list[str]) -> list[FileTrack]:
     """Return the signals of a record of one segment."""
     record, *rest = lines = header_lines(header)[0]
     check_names(header, lines)
@@ -97,7 +97,7 @@ def read_signals(header: Path, frame_hz: float, warnings: list[str]) -> list[Tra
             samples = framed(frames, line.per_frame, frame_bytes, partial(_from_library, header, number))
         else:  # differences (format 8) and skewed signals cannot be entered midway, nor an unstated length be cut
             samples = _from_library(header, number, 0, frames if claimed else None) if frames else np.empty(0)
-        tracks.append(Track(line.label, samples, frame_hz * line.per_frame, line.unit))
+        tracks.append(FileTrack(line.label, samples, frame_hz * line.per_frame, line.unit))
     return tracks
 
 

@@ -19,7 +19,9 @@ from patchecg._files.output import atomic_path
 from patchecg._files.paths import files_written, wfdb_name
 from patchecg._files.quantise import Extent, Scale, frames, little_endian, rounding_note
 from patchecg._files.wfdb.annotations import encode_annotations
-from patchecg._recording import Channel, Recording
+from patchecg._files.wfdb.header import COMMENT_LETTERS, wrapped
+from patchecg._parts import Channel
+from patchecg._recording import Recording
 from patchecg._samples import CHUNK
 from patchecg._warnings import warn
 
@@ -47,7 +49,7 @@ def write_wfdb(recording: Recording, header: Path, force: bool) -> None:
         name = wfdb_name(header)
         lines = [_record_line(recording, name, per_frame[0], count)]
         lines += _signal_lines(channels, f"{name}.dat {8 * width}", scales, per_frame, firsts, sums, width)
-        lines += _comments(recording, zlib.crc32(annotations))
+        lines += map(wrapped, _comments(recording, zlib.crc32(annotations)))
         head.write_bytes("".join(f"{line}\n" for line in lines).encode("ascii"))
     if coarse:
         warn(f"The 32 bits of {header} round {coarse}. A .csv output keeps more.")
@@ -140,6 +142,7 @@ def _comments(recording: Recording, annotations_crc32: int) -> Iterator[str]:
     patient = recording.header.get("patient", "")
     # Other programs look for a patient's details in plain comments.
     plain = [line for line in map(plain_ascii, patient.splitlines()) if line and not line.startswith(OURS)]
+    plain = [line[: COMMENT_LETTERS - 2] for line in plain]
     yield from (f"# {line}" for line in plain)
     for key, text in all_details(recording):
         if key != "patient" or "\n".join(plain) != patient:

@@ -24,18 +24,18 @@ class Episode(NamedTuple):
     unlabelled_s: Signal  # (start, stop) rows: ventricular flutter
 
 
-class Source(NamedTuple):
+class LabelledLeads(NamedTuple):
     leads: Signal  # one a row, at _SOURCE_HZ
     beats_s: Signal
     unlabelled_s: Signal
 
 
-def _load(path: Path) -> Source:
+def _load(path: Path) -> LabelledLeads:
     record = read_labelled(path, _SOURCE_HZ)
-    return Source(record.leads, record.beats / _SOURCE_HZ, runs(~record.scored) / _SOURCE_HZ)
+    return LabelledLeads(record.leads, record.beats / _SOURCE_HZ, runs(~record.scored) / _SOURCE_HZ)
 
 
-def _excerpt(rng: Generator, source: Source, mix: Sequence[float], speed: float, fs: int) -> Episode:
+def _excerpt(rng: Generator, source: LabelledLeads, mix: Sequence[float], speed: float, fs: int) -> Episode:
     """A random stretch of a mix of the leads, played ``speed`` times as fast."""
     down = round(_SOURCE_HZ * speed / fs * 24)
     length = -(-SECONDS * fs * down // 24)
@@ -45,7 +45,7 @@ def _excerpt(rng: Generator, source: Source, mix: Sequence[float], speed: float,
     return Episode(ecg[: SECONDS * fs], fs, beats_s[(beats_s >= 0) & (beats_s < SECONDS)], unlabelled_s)
 
 
-def _real(rng: Generator, records: Sequence[Source], fs: int) -> Episode:
+def _real(rng: Generator, records: Sequence[LabelledLeads], fs: int) -> Episode:
     angle = rng.choice([0, np.pi / 2, rng.uniform(0, np.pi)], p=[0.55, 0.15, 0.3])
     speed = spread(rng, 0.75, 1.3) if rng.random() < 0.9 else rng.uniform(1.3, 1.7)
     episode = _excerpt(rng, records[int(rng.integers(len(records)))], [np.cos(angle), np.sin(angle)], speed, fs)
@@ -63,7 +63,7 @@ def _real(rng: Generator, records: Sequence[Source], fs: int) -> Episode:
     return episode
 
 
-def _noise(rng: Generator, noises: dict[str, Source], fs: int) -> Signal:
+def _noise(rng: Generator, noises: dict[str, LabelledLeads], fs: int) -> Signal:
     """Noise of unit power within each second, steady or in bursts."""
     kind = rng.choice(["em", "ma", "white", "pops"], p=[0.64, 0.2, 0.11, 0.05])
     if kind == "white":
@@ -80,7 +80,7 @@ def _noise(rng: Generator, noises: dict[str, Source], fs: int) -> Signal:
     return noise
 
 
-def _disturb(rng: Generator, episode: Episode, noises: dict[str, Source], noisy_share: float) -> Episode:
+def _disturb(rng: Generator, episode: Episode, noises: dict[str, LabelledLeads], noisy_share: float) -> Episode:
     ecg, fs, at = episode.ecg, episode.fs, np.round(episode.beats_s * episode.fs).astype(int)
     heights = [np.ptp(ecg[max(k - fs // 20, 0) : k + fs // 20]) for k in at]
     ecg = (ecg - np.median(ecg)) / (np.median(heights) if heights else 1)
@@ -110,7 +110,7 @@ def _disturb(rng: Generator, episode: Episode, noises: dict[str, Source], noisy_
 def episodes(paths: Sequence[Path], folder: Path, count: int) -> Iterator[Episode]:
     """Yield the first lead of each record in ``paths`` as it is, then ``count`` varied episodes."""
     records, none = [_load(path) for path in paths], np.empty((0, 2))
-    noises = {kind: Source(read_noise(folder, kind, _SOURCE_HZ), np.empty(0), none) for kind in NOISES}
+    noises = {kind: LabelledLeads(read_noise(folder, kind, _SOURCE_HZ), np.empty(0), none) for kind in NOISES}
     for record in records:
         ecg = signal.resample_poly(record.leads[0], 250, _SOURCE_HZ, padtype="line")
         yield Episode(ecg, 250, record.beats_s, record.unlabelled_s)

@@ -127,7 +127,7 @@ def signals() -> Iterator[tuple[str, Figure]]:
     yield "emd", stacked({"With muscle noise": tense, "After emd_denoise": patchecg.emd_denoise(tense, FS)})
     leads = ecg + motion, patient(qrs_mv=-0.7, t_wave=-0.5).ecg + 0.8 * motion
     recording = patchecg.Recording(tuple(patchecg.Channel(f"Lead {n}", x, FS) for n, x in enumerate(leads, 1)))
-    unmixed = patchecg.clean(recording, skip=["baseline", "emd"]).ecg
+    unmixed = np.asarray(patchecg.clean(recording, skip=["baseline", "emd"]).ecg)
     yield (
         "ica",
         stacked({"Lead 1, with motion": leads[0], "Lead 2, with it too": leads[1], "Lead 1 after ICA": unmixed}),
@@ -137,7 +137,9 @@ def signals() -> Iterator[tuple[str, Figure]]:
     yield "ar", stacked({"An EEG with the heartbeat in it": eeg, "After remove_heartbeat": repaired}, "µV")
     moving = odd + 0.5 * motion * (time_s > 26)
     cleaned = patchecg.clean(patchecg.Recording((patchecg.Channel("ECG", moving, FS),)))
-    figure = stacked({"Motion begins": moving, "After clean: shaded where smoothed": cleaned.ecg}, beats=cleaned.beats)
+    figure = stacked(
+        {"Motion begins": moving, "After clean: shaded where smoothed": np.asarray(cleaned.ecg)}, beats=cleaned.beats
+    )
     for span in cleaned.spans:
         if span.kind == "smoothed":
             figure.axes[-1].axvspan(span.start_s - SHOWN_S[0], span.stop_s - SHOWN_S[0], color="#fdf0c8", zorder=0)

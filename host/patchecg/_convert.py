@@ -43,7 +43,7 @@ def to_mne(
     mne, fs = library("mne"), channels[0].fs
     types = [_mne_type(channel) for channel in channels]
     rows = [
-        channel.samples * (1 if kind == "misc" else 1e-6 * MICROVOLTS[channel.unit])
+        np.asarray(channel.samples) * (1 if kind == "misc" else 1e-6 * MICROVOLTS[channel.unit])
         for channel, kind in zip(channels, types, strict=True)
     ]
     names = [channel.name for channel in channels]

@@ -3,10 +3,7 @@
 It names an argument in backticks, as in "Give the rate with `fs`", so that a command can word it as its flag.
 """
 
-from typing import TYPE_CHECKING, Any
-
-if TYPE_CHECKING:
-    from patchecg._recording import Recording
+from typing import Any
 
 
 class PatchecgError(Exception):
@@ -27,8 +24,8 @@ class BoardError(PatchecgError):
     Where part of the work was done, ``Board.record`` leaves it in ``recording``, and ``flash`` in ``result``.
     """
 
-    recording: "Recording | None" = None
-    result: "dict[str, Any] | None" = None
+    recording: Any = None  # a Recording
+    result: dict[str, Any] | None = None
 
 
 class PatchecgWarning(UserWarning):

@@ -6,10 +6,10 @@ from typing import Literal, get_args
 
 import numpy as np
 
-from patchecg._checks import Indices, Mask, Signal, as_rate, as_signal
+from patchecg._checks import Indices, Mask, as_rate, as_signal
 from patchecg._errors import InputError
 from patchecg._runs import merged, runs
-from patchecg._samples import is_lazy
+from patchecg._samples import LazySamples, Samples
 
 Role = Literal["ecg", "reference", "eeg", "eog", "raw", "other"]
 SpanKind = Literal[
@@ -34,7 +34,7 @@ class Channel:
     """
 
     name: str
-    samples: Signal = field(repr=False)
+    samples: Samples = field(repr=False)
     fs: float
     unit: str = "mV"
     role: Role = "ecg"
@@ -46,7 +46,7 @@ class Channel:
             raise InputError(f"{self.role!r} is not a channel role; choose from {', '.join(get_args(Role))}.")
         if not isinstance(self.transducer, str) or not isinstance(self.prefilter, str):
             raise InputError(f"The transducer and the prefilter of channel {self.name!r} must be strings.")
-        if not is_lazy(self.samples):
+        if not isinstance(self.samples, LazySamples):
             object.__setattr__(self, "samples", as_signal(self.samples, f"Channel {self.name!r}"))
         object.__setattr__(self, "fs", as_rate(self.fs))
 

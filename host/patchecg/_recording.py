@@ -14,7 +14,7 @@ from patchecg._checks import Indices, Mask, Signal, as_signal
 from patchecg._errors import InputError
 from patchecg._parts import BEAT_KINDS, UNUSABLE, Channel, Correction, Event, Span, SpanKind, runs_of
 from patchecg._runs import merged, without
-from patchecg._samples import is_lazy, loaded, missing_runs, window
+from patchecg._samples import LazySamples, Samples, loaded, missing_runs, window
 from patchecg._warnings import warn
 from patchecg._wording import plural
 
@@ -138,7 +138,7 @@ class Recording:
         return next((channel for channel in self.channels if channel.role == "ecg"), self.channels[0])
 
     @property
-    def ecg(self) -> Signal:
+    def ecg(self) -> Samples:
         """The samples of the main channel."""
         return self.main.samples
 
@@ -278,7 +278,7 @@ def unusable_runs(recording: Recording) -> Indices:
 
 def in_memory(recording: Recording) -> Recording:
     """Return the recording with every sample that was left in a file read."""
-    if not any(is_lazy(channel.samples) for channel in recording.channels):
+    if not any(isinstance(channel.samples, LazySamples) for channel in recording.channels):
         return recording
     pairs = zip(recording.channels, loaded([channel.samples for channel in recording.channels]), strict=True)
     return replace(recording, channels=tuple(replace(channel, samples=array) for channel, array in pairs))

@@ -8,7 +8,7 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from functools import cached_property, partial
 from pathlib import Path
-from typing import Any, cast
+from typing import Any
 
 import numpy as np
 
@@ -22,9 +22,10 @@ CHUNK = 1 << 18  # samples handled at a time
 class LazySamples:
     """Stands in for a read-only array. A slice is read when it is asked for; any other use reads everything."""
 
-    def __init__(self, length: int, load: Callable[[int, int], Signal]) -> None:
+    def __init__(self, length: int, load: Callable[[int, int], Signal], *, costly: bool = False) -> None:
+        """``load(first, stop)`` reads a part that is never empty."""
         self._length, self.load = length, load
-        self.costly = False  # whether decoding them takes far longer than reading them from a disk
+        self.costly = costly  # whether decoding them takes far longer than reading them from a disk
 
     def __len__(self) -> int:
         return self._length
@@ -39,10 +40,10 @@ class LazySamples:
         return self.load(first, stop) if first < stop else np.empty(0)
 
     def __iter__(self) -> Iterator[float]:
-        return (value for _, chunk in chunks(cast(Signal, self)) for value in chunk)
+        return (value for _, chunk in chunks(self) for value in chunk)
 
     def __array__(self, dtype: Any = None, copy: bool | None = None) -> Signal:
-        return np.asarray(loaded([cast(Signal, self)])[0], dtype)
+        return np.asarray(loaded([self])[0], dtype)
 
     def __reduce__(self) -> tuple[Any, ...]:
         return np.asarray, (np.asarray(self),)
@@ -52,43 +53,35 @@ class LazySamples:
 
     @cached_property
     def missing(self) -> Indices:
-        return _find_missing(cast(Signal, self))
+        return _find_missing(self)
 
 
-def lazy_samples(length: int, load: Callable[[int, int], Signal], *, costly: bool = False) -> Signal:
-    """Return samples for a Channel, of which ``load(first, stop)`` reads a part that is never empty."""
-    samples = LazySamples(length, load)
-    samples.costly = costly
-    return cast(Signal, samples)
+Samples = Signal | LazySamples
 
 
-def is_lazy(samples: Signal) -> bool:
-    return isinstance(samples, LazySamples)
-
-
-def is_costly(samples: Signal) -> bool:
+def is_costly(samples: Samples) -> bool:
     return isinstance(samples, LazySamples) and samples.costly
 
 
-def window(samples: Signal, first: int, stop: int) -> Signal:
+def window(samples: Samples, first: int, stop: int) -> Samples:
     """Return ``samples[first:stop]`` without reading it."""
-    if not is_lazy(samples):
+    if not isinstance(samples, LazySamples):
         return samples[first:stop]
     first, stop, _ = slice(first, stop).indices(len(samples))
     if (first, stop) == (0, len(samples)):
         return samples
     length = max(stop - first, 0)
-    return lazy_samples(length, lambda start, end: samples[first + start : first + end], costly=is_costly(samples))
+    return LazySamples(length, lambda start, end: samples[first + start : first + end], costly=is_costly(samples))
 
 
-def chunks(samples: Signal) -> Iterator[tuple[int, Signal]]:
+def chunks(samples: Samples) -> Iterator[tuple[int, Signal]]:
     """Yield each chunk, after the index of its first sample."""
     return ((first, samples[first : first + CHUNK]) for first in range(0, len(samples), CHUNK))
 
 
-def loaded(signals: Sequence[Signal]) -> list[Signal]:
+def loaded(signals: Sequence[Samples]) -> list[Signal]:
     """Return arrays. The signals are read side by side, as a file interleaves them."""
-    arrays = [np.empty(len(each)) if is_lazy(each) else each for each in signals]
+    arrays = [np.empty(len(each)) if isinstance(each, LazySamples) else each for each in signals]
     pairs = [(array, each) for array, each in zip(arrays, signals, strict=True) if array is not each]
     count = math.ceil(sum(len(array) for array, _ in pairs) / (4 * CHUNK))
     for turn in range(count):
@@ -98,24 +91,24 @@ def loaded(signals: Sequence[Signal]) -> list[Signal]:
     return arrays
 
 
-def missing_runs(samples: Signal) -> Indices:
+def missing_runs(samples: Samples) -> Indices:
     """Return a ``(start, stop)`` row for each run of NaN."""
     return samples.missing if isinstance(samples, LazySamples) else _find_missing(samples)
 
 
-def _find_missing(samples: Signal) -> Indices:
+def _find_missing(samples: Samples) -> Indices:
     return merged(*(runs(np.isnan(chunk)) + first for first, chunk in chunks(samples)))
 
 
-def keep_decoded(signals: Sequence[Signal], folder: Path | None) -> None:
+def keep_decoded(signals: Sequence[Samples], folder: Path | None) -> None:
     """From now on, have long and costly signals decoded once, all together, and then read from a temporary file."""
-    costly = [cast(LazySamples, each) for each in signals if is_costly(each) and len(each) > 2 * CHUNK]
+    costly = [each for each in signals if isinstance(each, LazySamples) and each.costly and len(each) > 2 * CHUNK]
     if not costly:
         return
     scratch, done = Scratch(folder), set[int]()
-    rooms = [(lazy_samples(len(each), each.load), *scratch.reserve(len(each))) for each in costly]
+    rooms = [(LazySamples(len(each), each.load), *scratch.reserve(len(each))) for each in costly]
 
-    def load(kept: Signal, first: int, stop: int) -> Signal:
+    def load(kept: Samples, first: int, stop: int) -> Signal:
         for start in range(first - first % CHUNK, stop, CHUNK):
             for coded, _, store in () if start in done else rooms:
                 store(start, coded[start : start + CHUNK])
@@ -136,10 +129,10 @@ class Scratch:
             self._file = tempfile.TemporaryFile(dir=self._folder, buffering=0)  # noqa: SIM115
         weakref.finalize(self, self._file.close)
 
-    def reserve(self, length: int) -> tuple[Signal, Callable[[int, Signal], None]]:
+    def reserve(self, length: int) -> tuple[Samples, Callable[[int, Signal], None]]:
         """Return room for ``length`` samples, and the function that stores some from an index on."""
         base, self._size = self._size, self._size + length
-        samples = lazy_samples(length, lambda first, stop: self._load(base + first, stop - first))
+        samples = LazySamples(length, lambda first, stop: self._load(base + first, stop - first))
         return samples, lambda first, values: self._store(base + first, values)
 
     def _store(self, first: int, values: Signal) -> None:

@@ -167,7 +167,7 @@ def test_samples_that_are_costly_to_decode_are_decoded_once(tmp_path):
         sizes.append(stop - first)
         return values[first:stop]
 
-    costly = _samples.lazy_samples(len(values), load, costly=True)
+    costly = _samples.LazySamples(len(values), load, costly=True)
     patchecg.write(Recording([Channel("ECG", costly, 250)]), tmp_path / "out.edf")
     assert (costly[-1], sum(sizes)) == (values[-1], len(values))
     np.testing.assert_allclose(patchecg.read(tmp_path / "out.edf").ecg, values, atol=1e-9)
@@ -183,7 +183,7 @@ def test_an_interruption_or_a_full_disk_leaves_the_old_output_and_nothing_else(t
 
     patchecg.write(Patient(seconds=2).recording(), tmp_path / f"out{suffix}")
     before = {path: path.read_bytes() for path in tmp_path.iterdir()}
-    failing = Recording([Channel("ECG", _samples.lazy_samples(10_000, load), 250)])
+    failing = Recording([Channel("ECG", _samples.LazySamples(10_000, load), 250)])
     with pytest.raises((KeyboardInterrupt, OutputError)):
         patchecg.write(failing, tmp_path / f"out{suffix}", force=True)
     assert {path: path.read_bytes() for path in tmp_path.iterdir()} == before

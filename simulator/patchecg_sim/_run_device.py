@@ -180,7 +180,7 @@ def _digitise(channel: Channel, reference: ArrayLike | None, lead_off: ArrayLike
     loose = np.zeros(len(ecg), bool) if lead_off is None else np.asarray(lead_off)
     if len(channels[-1]) != len(ecg):
         raise InputError(f"reference has {len(channels[-1])} samples, but ecg has {len(ecg)}; they must match.")
-    if loose.dtype != bool or loose.shape != ecg.shape:
+    if loose.dtype != bool or loose.shape != (len(ecg),):
         raise InputError(f"lead_off must be a mask of {len(ecg)} true or false values, one for each sample.")
     rail_mv = _RAIL * _STEP_NV / 1e6
     counts = np.round(np.column_stack(channels).clip(-rail_mv, rail_mv) * (1e6 / _STEP_NV))

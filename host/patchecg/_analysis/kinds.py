@@ -48,8 +48,8 @@ def judge(block: Recording) -> Verdict:
     """Judge the beats of about half an hour in memory. Where a board stored no samples, its verdict on shape stands."""
     fs, beats, times_s = block.fs, block.beats, block.beats / block.fs
     rr_s = np.append(np.nan, block.rr_intervals())
-    seen = np.ptp(around(block.ecg, beats, np.round(_QRS_S * fs).astype(int)), axis=1) > 0
-    ecg, outlines = bridge(block.ecg), np.zeros((len(beats), shapes.OUTLINE_SIZE), np.float32)
+    seen = np.ptp(around(np.asarray(block.ecg), beats, np.round(_QRS_S * fs).astype(int)), axis=1) > 0
+    ecg, outlines = bridge(np.asarray(block.ecg)), np.zeros((len(beats), shapes.OUTLINE_SIZE), np.float32)
     if seen.any():
         found = shapes.describe(ecg, fs, beats[seen], rr_s[seen])
         rr_s[seen], outlines[seen] = found.rr_s, found.inputs.outline

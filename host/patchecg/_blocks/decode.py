@@ -1,7 +1,7 @@
 """Turns a board's blocks, stored or streamed, into a Recording."""
 
 import io
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from datetime import timedelta
 from functools import partial
 from pathlib import Path
@@ -19,7 +19,7 @@ from patchecg._errors import InputError
 from patchecg._parts import RAW_SUFFIX, Channel, Event, Role, Span, SpanKind
 from patchecg._recording import Recording
 from patchecg._runs import merged, without
-from patchecg._samples import lazy_samples
+from patchecg._samples import LazySamples, Samples
 from patchecg._warnings import warn
 from patchecg._wording import plural
 from patchecg_device.blocks.format import BEATS, CLEAN, SAMPLES
@@ -58,7 +58,7 @@ def open_blocks(path: Path) -> Recording:
     parts, length = _lay_out(opener)
     decoder = _Decoder(opener, parts, length)
     columns = range(len(parts[0].header.steps))
-    return _recording(parts, length, [lazy_samples(length, partial(decoder.load, column)) for column in columns])
+    return _recording(parts, length, [LazySamples(length, partial(decoder.load, column)) for column in columns])
 
 
 def _lay_out(opener: Opener) -> tuple[list[Part], int]:
@@ -118,7 +118,7 @@ def _of_kind(part: Part, kind: int) -> tuple[Indices, Indices]:
     return np.column_stack([starts, starts + rows[:, STOP] - rows[:, FIRST]]), rows[:, [OFFSET, SIZE]]
 
 
-def _recording(parts: list[Part], length: int, values: list[Signal]) -> Recording:
+def _recording(parts: list[Part], length: int, values: Sequence[Samples]) -> Recording:
     header = parts[0].header
     beats, different, runs = _beats_and_runs(parts, length)
     judged = len(runs["not stored"]) and header.fields.get("shapes") is True
@@ -170,7 +170,7 @@ def _events(part: Part, length: int, fs: float) -> set[Event]:
     return {note._replace(first=min(place, length - 1)).event(fs) for note, place in zip(notes, places, strict=True)}
 
 
-def _channels(header: Header, values: list[Signal]) -> tuple[Channel, ...]:
+def _channels(header: Header, values: Sequence[Samples]) -> tuple[Channel, ...]:
     """The cleaned channels if there are any, else the raw ones; then, where there are both, the raw copies."""
     width, front_end = len(header.roles), str(header.fields["settings"].get("frontend", "")).upper()
     channels = [

@@ -28,7 +28,7 @@ from patchecg._files.paths import PathLike, local_path
 from patchecg._parts import Channel
 from patchecg._recording import Recording, stretch, unusable_runs
 from patchecg._runs import nearest
-from patchecg._samples import Scratch, is_lazy
+from patchecg._samples import LazySamples, Scratch
 from patchecg._warnings import warn
 from patchecg_device import __version__
 
@@ -112,7 +112,7 @@ def clean_traced(
     first_s = max(math.floor(start_s / BLOCK_S) - 1, 0) * BLOCK_S
     last_s = math.inf if stop_s is None else (math.ceil(min(stop_s, source.seconds) / BLOCK_S) + 1) * BLOCK_S
     wanted, trace = places(source, first_s, last_s), Trace.begin(_part(source, *stretch_s), start_s)
-    joiner = Joiner(source, Scratch(folder) if is_lazy(original.ecg) and len(wanted) > 1 else None)
+    joiner = Joiner(source, Scratch(folder) if isinstance(original.ecg, LazySamples) and len(wanted) > 1 else None)
     seconds = min(wanted[-1].stop_s, source.seconds) - wanted[0].start_s
 
     def report(index: int, part: float) -> None:

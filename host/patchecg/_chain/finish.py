@@ -40,7 +40,7 @@ def detect(main: Channel, recorded: Signal, spans: Iterable[Span]) -> tuple[Dete
 
     Also return a gap for each repair that may have swallowed a beat, so that no RR interval reaches across it.
     """
-    fs, found = main.fs, find_beats(main.samples, main.fs, recorded=recorded)
+    fs, found = main.fs, find_beats(np.asarray(main.samples), main.fs, recorded=recorded)
     repairs = runs(marked(spans, MAIN, main, "repaired"))
     lengths_s = np.diff(repairs)[:, 0] / fs
     found = found.keep(~covers(repairs[lengths_s > _HIDES_A_PEAK_S], found.candidates))
@@ -59,8 +59,10 @@ def judge(channels: Channels, source: Recording, detection: Detection, made: Seq
     ``made`` holds the spans that the chain has made so far.
     """
     main, fs = channels[MAIN], source.fs
-    verdict = quality.assess(main.samples, source.ecg, fs, detection, _USUAL_QRS_MV if main.unit == "mV" else 0)
-    too_fast = is_too_fast(main.samples, fs)
+    verdict = quality.assess(
+        np.asarray(main.samples), np.asarray(source.ecg), fs, detection, _USUAL_QRS_MV if main.unit == "mV" else 0
+    )
+    too_fast = is_too_fast(np.asarray(main.samples), fs)
     if too_fast:
         warn(TOO_FAST)
     # Gaps are marked anew from what is still missing, and so is the noise in a board's strips.

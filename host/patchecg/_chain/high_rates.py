@@ -12,7 +12,7 @@ import numpy as np
 from patchecg._checks import Signal
 from patchecg._parts import Channel
 from patchecg._recording import Recording, in_memory
-from patchecg._samples import CHUNK, is_lazy, lazy_samples
+from patchecg._samples import CHUNK, LazySamples, Samples
 
 FASTEST_HZ = 2048
 
@@ -30,7 +30,7 @@ def restored(cleaned: Recording, source: Recording) -> Recording:
     if all(_factor(channel) == 1 for channel in source.channels):
         return cleaned
     channels = tuple(
-        replace(fast, samples=lazy_samples(len(fast.samples), partial(_cleaned, fast, slow.samples)))
+        replace(fast, samples=LazySamples(len(fast.samples), partial(_cleaned, fast, slow.samples)))
         if _factor(fast) > 1
         else slow
         for fast, slow in zip(source.channels, cleaned.channels, strict=True)
@@ -42,7 +42,7 @@ def restored(cleaned: Recording, source: Recording) -> Recording:
     spans = tuple(replace(span, stop_s=max(min(span.stop_s, end_s), span.start_s)) for span in cleaned.spans)
     offsets = (peaks - beats).clip(-0.5, 0.5)[:known]
     whole = replace(cleaned, channels=channels, beats=beats, beat_offsets=offsets, spans=spans)
-    return whole if is_lazy(source.ecg) else in_memory(whole)
+    return whole if isinstance(source.ecg, LazySamples) else in_memory(whole)
 
 
 def _factor(channel: Channel) -> int:
@@ -53,11 +53,11 @@ def _slow_copy(channel: Channel) -> Channel:
     factor = _factor(channel)
     if factor == 1:
         return channel
-    samples = lazy_samples(-(-len(channel.samples) // factor), partial(_means, channel.samples, factor))
+    samples = LazySamples(-(-len(channel.samples) // factor), partial(_means, channel.samples, factor))
     return replace(channel, samples=samples, fs=channel.fs / factor)
 
 
-def _means(samples: Signal, factor: int, first: int, stop: int) -> Signal:
+def _means(samples: Samples, factor: int, first: int, stop: int) -> Signal:
     """A mean is missing if one of its samples is."""
     means, step = [], max(CHUNK // factor, 1)
     for start in range(first, stop, step):
@@ -66,7 +66,7 @@ def _means(samples: Signal, factor: int, first: int, stop: int) -> Signal:
     return np.concatenate(means)
 
 
-def _cleaned(fast: Channel, slow: Signal, first: int, stop: int) -> Signal:
+def _cleaned(fast: Channel, slow: Samples, first: int, stop: int) -> Signal:
     factor = _factor(fast)
     start, end = max(first // factor - 1, 0), min(stop // factor + 2, len(slow))
     after, values = slow[start:end], fast.samples[first:stop]

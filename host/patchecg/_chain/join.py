@@ -35,7 +35,7 @@ class Joiner:
     def add(self, piece: CleanedPiece) -> None:
         place = piece.place
         for samples, channel in zip(self._channels, piece.recording.channels, strict=True):
-            samples.add(channel.samples, place)
+            samples.add(np.asarray(channel.samples), place)
         self._beats.add(piece.recording, place)
         self._add_spans(piece.recording.spans, place)
         offset, first, stop = (round(min(at_s / WINDOW_S, len(self.quality))) for at_s in place)
@@ -94,7 +94,7 @@ class _Samples:
         self._tail = values[max(stop - offset, 0) :][: 2 * half].copy()
 
     def _fill(self, first: int, values: Signal) -> None:
-        self.samples[first : first + len(values)] = values
+        np.asarray(self.samples)[first : first + len(values)] = values
 
 
 class _Beats:

@@ -5,6 +5,8 @@ from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 from uuid import UUID, uuid4
 
+import numpy as np
+
 from patchecg._chain import finish, prepare, steps
 from patchecg._chain.marks import MAIN, Channels, channels_of
 from patchecg._chain.options import Options
@@ -60,7 +62,7 @@ def clean_piece(piece: Piece, report: Callable[[float], None] | None = None) -> 
         channels = log.run("ica", steps.ica, channels)
         if "ica" not in options.skip:
             channels = log.run("smoothing", steps.smooth_across_leads, channels)
-        detection, uncertain = finish.detect(channels[MAIN], source.ecg, log.spans)
+        detection, uncertain = finish.detect(channels[MAIN], np.asarray(source.ecg), log.spans)
         beats, usable = detection.beats, usable_beats(detection, len(source.ecg), source.fs)
         channels = log.run("baseline", steps.baseline, channels, usable, piece.tracer.place)
         channels = log.run("emd", steps.emd, channels, beats, usable, options)

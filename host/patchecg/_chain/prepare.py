@@ -65,8 +65,8 @@ def without_dead_signal(channels: Channels, spans: Sequence[Span]) -> tuple[Chan
     left, found = dict(channels), []
     for name, channel in with_role(channels, "ecg").items():
         off = marked(spans, name, channel, "lead off")
-        flat = flat_samples(channel.samples, channel.fs) & ~off
-        clipped = clipped_samples(channel.samples, channel.fs) & ~off & ~flat
+        flat = flat_samples(np.asarray(channel.samples), channel.fs) & ~off
+        clipped = clipped_samples(np.asarray(channel.samples), channel.fs) & ~off & ~flat
         found += spans_of(flat, channel.fs, "flat", name) + spans_of(clipped, channel.fs, "clipped", name)
         left[name] = _hidden(channel, flat | off)
     return left, found

@@ -39,7 +39,7 @@ def repair(channels: Channels, spans: Sequence[Span]) -> Made | None:
     for name, channel in with_role(channels, "ecg", "reference", "eeg", "eog").items():
         if not np.isnan(channel.samples).any():
             continue
-        samples, filled = ar.repair_gaps(channel.samples, channel.fs)
+        samples, filled = ar.repair_gaps(np.asarray(channel.samples), channel.fs)
         filled &= ~marked(spans, name, channel, "lead off", "not stored")  # there is no signal there to restore
         if filled.any():
             made.samples[name] = np.where(filled, samples, channel.samples)
@@ -50,7 +50,7 @@ def repair(channels: Channels, spans: Sequence[Span]) -> Made | None:
 def mains(channels: Channels, mains_hz: MainsChoice) -> Made:
     made = Made(figures={"hz": []})
     for name, channel in with_role(channels, "ecg", "reference", "eeg", "eog").items():
-        samples, nominal_hz = subtract_hum(channel.samples, channel.fs, mains_hz)
+        samples, nominal_hz = subtract_hum(np.asarray(channel.samples), channel.fs, mains_hz)
         if nominal_hz:
             made.samples[name] = samples
             made.figures["hz"] += nominal_hz
@@ -87,7 +87,7 @@ def baseline(channels: Channels, usable_beats: Indices, place: Place) -> Made | 
     made = Made(figures={"swings": []})
     for name, channel in with_role(channels, "ecg").items():
         beats = beats_on(channel, usable_beats, channels[MAIN].fs)
-        wander = find_baseline(channel.samples, channel.fs, beats)
+        wander = find_baseline(np.asarray(channel.samples), channel.fs, beats)
         made.samples[name] = channel.samples - wander
         at_s = place.offset_s + fast_swings_s(made.samples[name], wander, channel.fs, beats)
         own_s = SWING_STEP_S * np.count_nonzero((at_s >= place.start_s) & (at_s < place.stop_s))
@@ -100,11 +100,11 @@ def emd(channels: Channels, beats: Indices, usable_beats: Indices, options: Opti
     smoothable = usable_beats[:0] if "smoothing" in options.skip else usable_beats
     for name, channel in leads.items():
         if "emd" in options.published:
-            made.samples[name] = drop_first_imf(channel.samples)
+            made.samples[name] = drop_first_imf(np.asarray(channel.samples))
             continue
         own, allowed = (beats_on(channel, each, channels[MAIN].fs) for each in (beats, smoothable))
         samples, changed, made.hidden[name] = denoise(
-            channel.samples, channel.fs, own, allowed, levelled, channel.unit == "mV"
+            np.asarray(channel.samples), channel.fs, own, allowed, levelled, channel.unit == "mV"
         )
         if changed.any():
             made.samples[name], made.changed[name] = samples, changed
@@ -117,7 +117,9 @@ def smooth_across_beats(channels: Channels, hidden: dict[str, Smoothing], beats:
     for name, where in hidden.items():
         if where.marked.any():
             channel, own = channels[name], beats_on(channels[name], beats, channels[MAIN].fs)
-            made.samples[name] = smooth_waves(channel.samples, channel.fs, own, where, levelled, channel.unit == "mV")
+            made.samples[name] = smooth_waves(
+                np.asarray(channel.samples), channel.fs, own, where, levelled, channel.unit == "mV"
+            )
             made.changed[name] = where.marked
             made.spans += spans_of(where.marked, channel.fs, "smoothed", name)
     return made
@@ -128,7 +130,7 @@ def heartbeat(channels: Channels, beats: Indices, published: bool) -> Made | Non
     made = Made(figures={"channels": [channel.name for channel in used.values()]})
     for name, channel in used.items():
         remove = interpolate_qrs if published else subtract_heartbeat
-        samples, changed = remove(channel.samples, channel.fs, main.samples, main.fs, beats)
+        samples, changed = remove(np.asarray(channel.samples), channel.fs, np.asarray(main.samples), main.fs, beats)
         if changed.any():
             made.samples[name] = samples
     return made if used else None

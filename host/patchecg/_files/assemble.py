@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from patchecg._checks import LEAST_ECG_HZ, Signal, as_signal
+from patchecg._checks import LEAST_ECG_HZ, as_signal
 from patchecg._errors import InputError
 from patchecg._files import limits
 from patchecg._files.contents import Contents, FileTrack
@@ -13,7 +13,7 @@ from patchecg._files.ecg_score import LEAST_SCORE, ecg_score, is_dead, usual_hei
 from patchecg._files.names import distinct, one_line, role_named, words
 from patchecg._parts import ABSENT, RAW_SUFFIX, Channel
 from patchecg._recording import BEAT_FIELDS, Recording
-from patchecg._samples import is_lazy, lazy_samples
+from patchecg._samples import LazySamples, Samples
 from patchecg._units import COUNTS, MICROVOLTS, known_unit
 
 _UNIT_OF_ROLE = {"ecg": "mV", "eeg": "uV", "eog": "uV"}
@@ -174,8 +174,8 @@ def _convert(track: FileTrack, tracks: list[FileTrack]) -> Channel:
     return Channel(track.name, samples, track.fs, unit, role, track.transducer, track.prefilter)
 
 
-def _divided(samples: Signal, ratio: float) -> Signal:
-    if is_lazy(samples):
-        return lazy_samples(len(samples), lambda first, stop: as_signal(_divided(samples[first:stop], ratio), ""))
+def _divided(samples: Samples, ratio: float) -> Samples:
+    if isinstance(samples, LazySamples):
+        return LazySamples(len(samples), lambda first, stop: as_signal(_divided(samples[first:stop], ratio), ""))
     with np.errstate(over="ignore"):
         return np.divide(samples, ratio, out=samples if samples.flags.writeable else None)

@@ -8,7 +8,7 @@ import numpy as np
 from patchecg._checks import Indices, Mask, Signal
 from patchecg._parts import Correction, Event, Role, Span
 from patchecg._recording import Recording
-from patchecg._samples import lazy_samples
+from patchecg._samples import LazySamples, Samples
 
 
 @dataclass(eq=False)
@@ -16,7 +16,7 @@ class FileTrack:
     """A channel as its file has it. ``role`` is None, and ``unit`` empty, where the file does not say."""
 
     name: str
-    samples: Signal
+    samples: Samples
     fs: float
     unit: str = ""
     role: Role | None = None
@@ -57,5 +57,5 @@ class Contents:
         return contents
 
 
-def _costly(samples: Signal) -> Signal:
-    return lazy_samples(len(samples), lambda first, stop: samples[first:stop], costly=True)
+def _costly(samples: Samples) -> Samples:
+    return LazySamples(len(samples), lambda first, stop: samples[first:stop], costly=True)

@@ -3,7 +3,7 @@
 import numpy as np
 
 from patchecg._checks import Signal
-from patchecg._samples import chunks
+from patchecg._samples import Samples, chunks
 
 LEAST_SCORE = 0.45
 _WINDOW_S = 10.0
@@ -15,7 +15,7 @@ _LARGEST = 1e100
 _FEWEST_LEVELS = 12  # a switch or a marker has fewer
 
 
-def is_dead(samples: Signal) -> bool:
+def is_dead(samples: Samples) -> bool:
     """Whether a channel is all missing or never changes."""
     least = most = np.nan
     for _, chunk in chunks(samples):
@@ -25,19 +25,19 @@ def is_dead(samples: Signal) -> bool:
     return True
 
 
-def ecg_score(samples: Signal, fs: float) -> float:
+def ecg_score(samples: Samples, fs: float) -> float:
     """Return a score from 0 to 1: the better quarter of a few windows decides."""
     scores = [_window_score(window, fs) for window in _windows(samples, fs)]
     return float(np.percentile(scores, 75)) if scores else 0.0
 
 
-def usual_height(samples: Signal, fs: float) -> float:
+def usual_height(samples: Samples, fs: float) -> float:
     """Return the median peak-to-peak height of a few windows, or 0 if they are all dead."""
     heights = [np.ptp(window) for window in _windows(samples, fs) if not is_dead(window)]
     return float(np.median(heights)) if heights else 0.0
 
 
-def _windows(samples: Signal, fs: float) -> list[Signal]:
+def _windows(samples: Samples, fs: float) -> list[Signal]:
     """Return what is not missing of a few windows spread over the signal."""
     size = min(len(samples), round(_WINDOW_S * fs))
     starts = np.linspace(0, len(samples) - size, min(_WINDOWS, len(samples) // max(size, 1))).astype(int)

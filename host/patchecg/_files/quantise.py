@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from patchecg._checks import Signal
 from patchecg._errors import OutputError
 from patchecg._parts import Channel
-from patchecg._samples import CHUNK, chunks
+from patchecg._samples import CHUNK, Samples, chunks
 from patchecg._units import COUNTS, MICROVOLTS
 
 _FINE_ENOUGH_UV = 1.0
@@ -93,7 +93,7 @@ def little_endian(codes: NDArray[np.int32], width: int) -> NDArray[np.uint8]:
     return codes.view(np.uint8).reshape(len(codes), -1, 4)[:, :, :width].reshape(len(codes), -1)
 
 
-def _grid(samples: Signal, some: Signal, least: float, most: float) -> float | None:
+def _grid(samples: Samples, some: Signal, least: float, most: float) -> float | None:
     """Return the step of the converter that made ``samples``, if they still show it."""
     gaps = np.diff(np.unique(np.append(some, (least, most))))
     gaps = gaps[gaps > max(-least, most) * 1e-12]

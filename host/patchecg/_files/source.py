@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from patchecg._checks import Signal
 from patchecg._errors import InputError
-from patchecg._samples import lazy_samples
+from patchecg._samples import LazySamples, Samples
 
 Bytes = NDArray[np.uint8]
 
@@ -70,7 +70,7 @@ class Source:
         return found
 
 
-def framed(frames: int, per_frame: int, frame_bytes: float, load: Callable[[int, int], Signal]) -> Signal:
+def framed(frames: int, per_frame: int, frame_bytes: float, load: Callable[[int, int], Signal]) -> Samples:
     """Return lazy samples, of which ``load(first, stop)`` reads some whole frames."""
     step = max(int(BYTES_AT_A_TIME / frame_bytes), 1)
 
@@ -79,7 +79,7 @@ def framed(frames: int, per_frame: int, frame_bytes: float, load: Callable[[int,
         parts = [load(at, min(at + step, end)).ravel() for at in range(start, end, step)]
         return np.concatenate(parts)[first - start * per_frame : stop - start * per_frame]
 
-    return lazy_samples(frames * per_frame, load_samples)
+    return LazySamples(frames * per_frame, load_samples)
 
 
 def signed_codes(rows: Bytes, width: int) -> NDArray[np.signedinteger]:

@@ -20,7 +20,7 @@ from patchecg._results.hrv import Intervals
 from patchecg._results.rhythm import Rhythm, rhythm_of
 from patchecg._results.waves import Waves, waves_of
 from patchecg._runs import merged, without
-from patchecg._samples import missing_runs
+from patchecg._samples import Samples, missing_runs
 
 RATE_INTERVALS = 5
 RUN_BEATS = 3
@@ -42,7 +42,7 @@ class Study:
     offset_s: float = 0.0  # where in its file it starts
 
     @property
-    def before(self) -> Signal | None:
+    def before(self) -> Samples | None:
         """The main ECG before any cleaning, if it was kept."""
         name = self.cleaned.main.name + RAW_SUFFIX
         return next((each.samples for each in self.cleaned.channels if (each.name, each.role) == (name, "raw")), None)

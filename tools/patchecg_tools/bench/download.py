@@ -10,6 +10,8 @@ from functools import partial
 from importlib import resources
 from pathlib import Path
 
+import numpy as np
+
 import patchecg
 from patchecg import PatchecgError
 from patchecg_tools.console import progress, show
@@ -128,7 +130,7 @@ def _resting(fetch: Fetch, subject: str) -> bytes:
         channels = map(patchecg.read(path).channel, _RESTING_CHANNELS)
         return _edf(
             [
-                patchecg.Channel(each.name, resample(each.samples, each.fs, _FS), _FS, each.unit, each.role)
+                patchecg.Channel(each.name, resample(np.asarray(each.samples), each.fs, _FS), _FS, each.unit, each.role)
                 for each in channels
             ]
         )

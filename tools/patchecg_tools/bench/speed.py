@@ -169,7 +169,7 @@ def _signals(folder: Path | None, seconds: float) -> Iterator[tuple[str, Any, fl
     yield "real", ecg, fs
     if all((folder / "nstdb" / f"{name}.hea").is_file() for name in _NOISES_MV):
         for name, size_mv in _NOISES_MV.items():
-            noise = patchecg.read(folder / "nstdb" / name, channel="noise1").ecg
+            noise = np.asarray(patchecg.read(folder / "nstdb" / name, channel="noise1").ecg)
             ecg = ecg + np.resize((noise - noise.mean()) / noise.std() * size_mv, len(ecg))
         yield "real, with noise", ecg, fs
 

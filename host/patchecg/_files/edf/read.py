@@ -24,7 +24,7 @@ from patchecg._files.edf.notes import ONSET, NoteReader
 from patchecg._files.names import OURS
 from patchecg._files.source import BYTES_AT_A_TIME, Bytes, Source, framed, signed_codes
 from patchecg._parts import Role, Span
-from patchecg._samples import lazy_samples, window
+from patchecg._samples import LazySamples, Samples, window
 from patchecg._wording import plural
 
 _ABOUT = re.compile(rf"{OURS} ({'|'.join(get_args(Role))}) (\S+) ?(.*)")  # a transducer field with role, rate and name
@@ -191,7 +191,7 @@ def _read_tracks(
         fs = float(f"{count / layout.record_s:.14g}")
         samples = framed(layout.records, count, layout.edges[-1], partial(_values, layout, index, scale))
         if starts_s is not None:
-            samples = lazy_samples(round(starts_s[-1] * fs) + count, partial(_with_gaps, samples, count, starts_s, fs))
+            samples = LazySamples(round(starts_s[-1] * fs) + count, partial(_with_gaps, samples, count, starts_s, fs))
         texts = {"transducer": signal["transducer"], "prefilter": signal["prefiltering"]}
         tracks[index] = FileTrack(signal["label"], samples, fs, signal["unit"], None, (), **texts)
     return tracks
@@ -206,7 +206,7 @@ def _values(layout: _Layout, index: int, scale: tuple[float, float, float], firs
     return values
 
 
-def _with_gaps(packed: Signal, count: int, starts_s: Signal, fs: float, first: int, stop: int) -> Signal:
+def _with_gaps(packed: Samples, count: int, starts_s: Signal, fs: float, first: int, stop: int) -> Signal:
     """Return samples ``first`` to ``stop``, with each record of ``count`` at its own time and NaN between."""
     begin, end = np.searchsorted(starts_s, ((first - count - 1) / fs, (stop + 1) / fs)).tolist()
     places = (np.rint(starts_s[begin:end] * fs).astype(np.int64)[:, None] + np.arange(count) - first).ravel()

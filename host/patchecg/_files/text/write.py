@@ -15,7 +15,7 @@ from patchecg._files.text.own import BEAT, EVENT_HEADINGS, GROUP, OFFSET, TIME, 
 from patchecg._parts import Channel
 from patchecg._recording import Recording, marked_runs
 from patchecg._runs import covers, merged
-from patchecg._samples import lazy_samples
+from patchecg._samples import LazySamples, Samples
 from patchecg._warnings import warn
 from patchecg._wording import plural
 
@@ -26,7 +26,7 @@ _MOST_LETTERS = 30_000  # in a cell of a spreadsheet
 class _Column(NamedTuple):
     heading: str
     form: str
-    values: Signal
+    values: Samples
 
 
 def write_csv(recording: Recording, file: TextIO) -> None:
@@ -74,7 +74,7 @@ def write_beat_table(recording: Recording, file: TextIO) -> None:
 def _signals(recording: Recording, names: list[str]) -> Iterator[_Column]:
     for place, (channel, name) in enumerate(zip(recording.channels, names, strict=True)):
         if not place or _grid(channel) != _grid(recording.channels[place - 1]):
-            times_s = lazy_samples(len(channel.samples), partial(_times, channel.fs))
+            times_s = LazySamples(len(channel.samples), partial(_times, channel.fs))
             yield _Column(f"{TIME} of {name}" if place else TIME, _time_format(channel.fs), times_s)
         unit = one_line(channel.unit).replace(" (", "(")  # the last of these in a heading starts its unit
         yield _Column(f"{name} ({unit})", "%.10g", channel.samples)
@@ -82,7 +82,7 @@ def _signals(recording: Recording, names: list[str]) -> Iterator[_Column]:
 
 def _beats(recording: Recording) -> Iterator[_Column]:
     def column(heading: str, form: str, rows: Indices, values: Signal, other: float) -> _Column:
-        return _Column(heading, form, lazy_samples(len(recording.ecg), partial(_sparse, rows, values, other)))
+        return _Column(heading, form, LazySamples(len(recording.ecg), partial(_sparse, rows, values, other)))
 
     beats = recording.beats
     yield column(BEAT, "%.0f", beats, np.ones(len(beats)), 0)
@@ -105,7 +105,7 @@ def _spans(recording: Recording, names: list[str]) -> Iterator[_Column]:
         rows = marks.setdefault((f"{span.kind} in {name}" if name else span.kind, len(channel.samples)), [])
         rows.append((start, max(start + 1, round(span.stop_s * channel.fs))))
     for (heading, length), rows in marks.items():
-        yield _Column(heading, "%.0f", lazy_samples(length, partial(_flags, merged(np.array(rows)))))
+        yield _Column(heading, "%.0f", LazySamples(length, partial(_flags, merged(np.array(rows)))))
 
 
 def _add_events(recording: Recording, columns: list[_Column]) -> Callable[[int], str]:
@@ -116,7 +116,7 @@ def _add_events(recording: Recording, columns: list[_Column]) -> Callable[[int],
     length = max(len(recording.ecg), len(events))
     rows = np.minimum(np.maximum.accumulate(own - order), length - len(events)) + order
     for heading, values in zip(EVENT_HEADINGS, (starts_s, durations_s), strict=False):
-        columns.append(_Column(heading, "%.13g", lazy_samples(length, partial(_sparse, rows, values, np.nan))))
+        columns.append(_Column(heading, "%.13g", LazySamples(length, partial(_sparse, rows, values, np.nan))))
     # The reader takes an arrow for a serial monitor's.
     texts = [one_line(event.text).replace("->", "→")[:_MOST_LETTERS] for event in events]
     if altered := sum(text != event.text for text, event in zip(texts, events, strict=True)):

@@ -26,7 +26,7 @@ from patchecg._files.wfdb.header import NO_FILE, check_names, header_lines
 from patchecg._files.wfdb.signals import explained, read_signals
 from patchecg._parts import Role, Span
 from patchecg._runs import without
-from patchecg._samples import lazy_samples, window
+from patchecg._samples import LazySamples, Samples, window
 
 
 def read_wfdb(header: Path, fs: float | None) -> Contents:
@@ -101,7 +101,7 @@ def _read_segments(header: Path, lines: list[tuple[str, int]], frame_hz: float, 
         name: read_signals(header.with_name(f"{name}.hea"), frame_hz, contents.warnings)
         for name in dict.fromkeys(name for name, _, _ in places if name != NO_FILE)
     }
-    parts: dict[tuple[str, float, str], list[tuple[int, Signal]]] = {}
+    parts: dict[tuple[str, float, str], list[tuple[int, Samples]]] = {}
     for name, start, length in places:
         tracks = segments.get(name, [])
         for label, track in zip(_labels(tracks), tracks, strict=True):
@@ -113,12 +113,12 @@ def _read_segments(header: Path, lines: list[tuple[str, int]], frame_hz: float, 
     limits.check_gaps(held, sum(starts[-1] * fs / frame_hz for _, fs, _ in parts))
     for (label, fs, unit), placed in parts.items():
         length = starts[-1] * round(fs / frame_hz)
-        contents.tracks.append(FileTrack(label, lazy_samples(length, partial(_joined, placed)), fs, unit))
+        contents.tracks.append(FileTrack(label, LazySamples(length, partial(_joined, placed)), fs, unit))
         gaps = without(np.array([[0, length]]), np.array([(at, at + len(samples)) for at, samples in placed]))
         contents.spans += [Span(start / fs, stop / fs, "gap", label) for start, stop in gaps.tolist()]
 
 
-def _joined(placed: list[tuple[int, Signal]], first: int, stop: int) -> Signal:
+def _joined(placed: list[tuple[int, Samples]], first: int, stop: int) -> Signal:
     values = np.full(stop - first, np.nan)
     begin, end = (bisect_right(placed, index, key=lambda part: part[0]) for index in (first, stop - 1))
     for at, samples in placed[max(begin - 1, 0) : end]:

@@ -71,7 +71,7 @@ def explained() -> Iterator[None]:
 def read_signals(header: Path, frame_hz: float, warnings: list[str]) -> list[FileTrack]:
     """Return the signals of a record of one segment."""
     record, *rest = lines = header_lines(header)[0]
-    check_names(header, lines)
+    check_names(header, lines, ours=True)  # the record's own header has met the stricter limit
     if "/" in record[0]:
         raise ValueError(f"its segment {header.stem} has segments of its own")
     signals = [_Line.of(fields) for fields in rest]

@@ -69,7 +69,7 @@ class Corpus:
         """Return the start of the Fz channel of each EDF file in eeg/ that has one so long."""
         recordings = map(read, sorted((self.folder / "eeg").glob("*.edf")))
         channels = [each for recording in recordings for each in recording.channels if each.name.endswith("Fz")]
-        eegs = [resample(each.samples, each.fs, FS) for each in channels]
+        eegs = [resample(np.asarray(each.samples), each.fs, FS) for each in channels]
         if not (eegs := [eeg[: seconds * FS] for eeg in eegs if len(eeg) >= seconds * FS]):
             raise InputError(
                 f"{self.folder / 'eeg'} holds no {seconds} s of an Fz channel. Download it with: {DOWNLOAD}"

@@ -57,7 +57,7 @@ def score(corpus: Corpus, chain: str, stage: str | None, measure: str) -> float:
     scores = []
     for case, record in enumerate(corpus.records(_SECONDS, every=3)):
         plain, changed = _inputs(corpus, record, case, measure)
-        added, out = bridge(changed[0].samples) - plain[0].samples, run(plain)
+        added, out = bridge(np.asarray(changed[0].samples)) - plain[0].samples, run(plain)
         if measure == _ST_SHIFT:
             scores.append(1000 * abs(st_level(out - plain[0].samples, record.beats[30:-5])))
             continue
@@ -106,7 +106,7 @@ def _device(channels: list[patchecg.Channel], stage: str | None) -> Signal:
 def _host(channels: list[patchecg.Channel], stage: str | None) -> Signal:
     with mock.patch.object(emd_module, "masked_modes", _filter_bank) if stage == _BANK else nullcontext():
         cleaned = patchecg.clean(patchecg.Recording(tuple(channels)), skip={stage or _BANK} - {_BANK})
-    return bridge(cleaned.channel(channels[0].name).samples)
+    return bridge(np.asarray(cleaned.channel(channels[0].name).samples))
 
 
 def _filter_bank(x: Signal, fs: float, lowest_hz: float = 0.0) -> list[Mode]:

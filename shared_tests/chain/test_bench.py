@@ -32,12 +32,14 @@ def test_quality_scores_the_single_steps(data, capsys):
 
 
 def test_findings_survive_in_real_records_under_real_noise(data, capsys):
-    tasks = ["--tasks", "findings_worn", "worn", "--records", "4"]
+    tasks = ["--tasks", "findings_worn", "worn", "large_findings", "--records", "4"]
     assert main(["bench", "quality", str(data), "--who", "host", "--json", *tasks]) == 0
-    findings, worn = (scores["host"] for scores in json.loads(capsys.readouterr().out).values())
+    findings, worn, large = (scores["host"] for scores in json.loads(capsys.readouterr().out).values())
     assert findings["least"] > 88
     assert findings["unmarked_percent"] > 90
-    assert min(worn.values()) > 3
+    assert min(worn["at_rest_db"], worn["moving_db"]) > 3
+    assert worn["moving_left"] < 90 < worn["at_rest_left"]
+    assert min(large["heart_block"], large["flutter"]) > 90
 
 
 @pytest.mark.parametrize(("chain", "stage", "noise"), [("host", "smoothing", "motion"), ("device", "mains", "hum")])

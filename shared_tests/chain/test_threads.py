@@ -2,7 +2,7 @@ import threading
 from concurrent.futures import ThreadPoolExecutor
 
 import pytest
-from threadpoolctl import threadpool_info
+from threadpoolctl import threadpool_info, threadpool_limits
 
 from patchecg import InputError, clean, detect_beats
 from patchecg_sim import Patient
@@ -14,8 +14,14 @@ def blas_threads():
     return {library["num_threads"] for library in threadpool_info() if library["user_api"] == "blas"}
 
 
-AT_START = blas_threads()
-pytestmark = pytest.mark.skipif(AT_START.issubset({1}), reason="BLAS has one thread here anyway")
+AT_START = {2}
+
+
+@pytest.fixture(autouse=True)
+def two_threads():
+    clean(RECORDING)  # loads every BLAS that cleaning uses
+    with threadpool_limits(2, "blas"):
+        yield
 
 
 def test_cleaning_has_one_blas_thread_and_gives_the_others_back():

@@ -86,3 +86,9 @@ def test_the_command_measures_windows_of_several_inputs(tmp_path, monkeypatch, c
     assert "twelve leads" in capsys.readouterr().out
     rows = list(csv.DictReader((tmp_path / "waves.csv").read_text().splitlines()))
     assert [float(row["stop_s"]) for row in rows][-2:] == [20, 40]
+
+
+def test_the_t_wave_before_a_ventricular_beat_is_not_its_p_wave(data):
+    cleaned = patchecg.clean(patchecg.read(data / "mitdb" / "119", stop_s=120))
+    has_p = np.isfinite(patchecg.waves(cleaned).p_onset_s)
+    assert has_p[cleaned.beat_kinds == "different"].mean() < 0.2 < 0.9 < has_p[cleaned.beat_kinds == "usual"].mean()

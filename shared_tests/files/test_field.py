@@ -4,6 +4,9 @@ import gzip
 import json
 import os
 import struct
+import subprocess
+import sys
+import warnings
 from datetime import UTC, datetime, timedelta, timezone
 
 import numpy as np
@@ -202,3 +205,24 @@ def test_no_line_of_a_wfdb_header_is_too_long(tmp_path):
     assert max(map(len, (tmp_path / "out.hea").read_bytes().splitlines())) < 255
     back = patchecg.read(tmp_path / "out.hea")
     assert (back.main.name, back.steps) == (recording.main.name, recording.steps)
+
+
+def run_with_little_room(folder, *words):
+    """No file may pass 40 kB, which a program sees as it does a full disk."""
+    limit = "import resource, runpy; resource.setrlimit(resource.RLIMIT_FSIZE, (40_000, 40_000)); "
+    command = [sys.executable, "-c", limit + "runpy.run_module('patchecg_tools', run_name='__main__')", *words]
+    return subprocess.run(command, cwd=folder, capture_output=True, text=True, env=os.environ | {"TMPDIR": str(folder)})
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="Windows cannot limit a file's size")
+def test_a_full_disk_is_named_as_the_cause_and_so_is_the_file_that_holds_the_recording(tmp_path):
+    patchecg.write(Patient(seconds=200).recording(), tmp_path / "in.edf")
+    done = run_with_little_room(tmp_path, "record", "--port", "sim:in.edf", "-o", "out.edf")
+    (kept,) = tmp_path.glob("*.pecg")
+    assert done.returncode == 1 and kept.name in done.stderr
+    with warnings.catch_warnings(action="ignore"):  # its last block is cut short
+        assert patchecg.read(kept).seconds > 60
+
+    (tmp_path / "in.edf.gz").write_bytes(gzip.compress((tmp_path / "in.edf").read_bytes()))
+    done = run_with_little_room(tmp_path, "hrv", "in.edf.gz")
+    assert done.returncode == 1 and "TMPDIR" in done.stderr and "damaged" not in done.stderr

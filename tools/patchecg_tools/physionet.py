@@ -82,8 +82,8 @@ def strip_labels(folder: Path) -> dict[Path, str]:
 
 
 def labelled_paths(folder: Path) -> list[Path]:
-    """Return the records with beat labels in ``folder``/mitdb, or else in ``folder`` itself."""
-    for place in (folder / "mitdb", folder):
+    """Return the records with beat labels in ``folder``/mitdb, or else in its svdb, or else in ``folder`` itself."""
+    for place in (folder / "mitdb", folder / "svdb", folder):
         headers = sorted(header for header in place.glob("*.hea") if header.with_suffix(".atr").is_file())
         if headers:
             return [header.with_suffix("") for header in headers]

@@ -1,6 +1,7 @@
 """Unpacking a compressed file or a zip archive that holds one recording."""
 
 import bz2
+import errno
 import gzip
 import lzma
 import re
@@ -93,6 +94,10 @@ def _copy(packed: IO[bytes], target: Path, allowance: Allowance, warnings: list[
             file.write(data)
 
 
+def is_full_disk(error: Exception) -> bool:
+    return isinstance(error, OSError) and error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
+
+
 @contextmanager
 def _explained() -> Iterator[None]:
     try:
@@ -100,5 +105,7 @@ def _explained() -> Iterator[None]:
     except InputError:
         raise
     except _DAMAGE as error:
+        if is_full_disk(error):
+            raise
         advice = "Copy it again or unpack it first; if it is a workbook, save the sheet as CSV"
         raise InputError(f"It cannot be unpacked ({str(error)[:120]}). {advice}.") from None

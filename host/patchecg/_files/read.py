@@ -1,6 +1,5 @@
 """``patchecg.read``: tell a file's format from its content, and hand it to that format's reader."""
 
-import errno
 import os
 import re
 import tempfile
@@ -149,10 +148,12 @@ def _read_contents(path: Path, fs: float | None, channel: str | None, unpacked: 
 
         return read_xdf(path)
     if _PACKED.match(head):
+        from patchecg._files.archive import is_full_disk
+
         try:
             return _read_packed(path, head, fs, channel, unpacked)
         except OSError as error:
-            if error.errno not in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
+            if not is_full_disk(error):
                 raise
             raise OutputError(
                 f"Cannot unpack {path} in the temporary folder {tempfile.gettempdir()}: {error.strerror}. "

@@ -235,7 +235,17 @@ def waves_of(cleaned: Recording, start_s: float = 0, name: str = "", window_s: f
 
 
 def write_waves(results: Iterable[Waves], path: PathLike, *, force: bool = False) -> None:
-    """Write a CSV table with the ``summary`` of each result of ``waves``, or of its ``windows``, as ``write_hrv`` does.
+    """Write a CSV table with the ``summary`` of each result of ``waves``, or of its ``windows``.
+
+    Parameters
+    ----------
+    results, path, force
+        As for ``write_hrv``.
+
+    Raises
+    ------
+    InputError, OutputError
+        As for ``write_hrv``.
 
     Examples
     --------

@@ -56,6 +56,7 @@ class Runner:
         self.line = SerialLine(hardware.chip, self.clock, self._wait)
         self.ended = False
         self.restarts: list[str] = []  # the cause of each
+        self.erases = 0  # of the flash's sectors
         self.on_write: Callable[[], object] | None = None  # called as the next write to storage begins
         self._sample_us = sample_us
         self._erase_us = erase_us
@@ -220,6 +221,7 @@ class Runner:
 
     def _flash_busy(self, erasing: bool) -> None:
         if self._booted:
+            self.erases += erasing
             self._begin_write()
             self.stall(self._erase_us if erasing else _PAGE_US)
 

@@ -31,3 +31,7 @@ def analog_input(*arguments: Any) -> object:
     from patchecg_sim._emulator.analog import AnalogInput
 
     return AnalogInput(*arguments)
+
+
+def flash_erases(board: Any) -> int:
+    return int(board._runner.erases)

@@ -146,4 +146,5 @@ def _comments(recording: Recording, annotations_crc32: int) -> Iterator[str]:
     yield from (f"# {line}" for line in plain)
     for key, text in all_details(recording):
         if key != "patient" or "\n".join(plain) != patient:
-            yield f"# {OURS} {key}: {quote(text, _PLAIN, errors='replace')}"
+            quoted = re.sub(" $", "%20", quote(text, _PLAIN, errors="replace"))  # readers strip each line
+            yield f"# {OURS} {key}: {quoted}"

@@ -11,9 +11,9 @@ import numpy as np
 
 from patchecg import compile_firmware
 from patchecg_device import settings
-from patchecg_sim import Patient
+from patchecg_sim import Patient, VirtualBoard
 from patchecg_tools.bench.cycles import scripts
-from patchecg_tools.bench.internals import Firmware, Signal, analog_input, image, pack_firmware, rp2040
+from patchecg_tools.bench.internals import Firmware, Signal, analog_input, flash_erases, image, pack_firmware, rp2040
 from patchecg_tools.console import progress, show, show_json
 
 _FS = 250
@@ -22,6 +22,7 @@ _UNTETHERED_HZ = 54e6
 _TURN_MS = 248  # the main loop's
 _WARM_UP_S = 6  # the mains is found, the delay line is full and the detector has met some beats
 _SECONDS = 8  # four saves, which fill half a sector of the flash
+_ERASE_S, _ERASES_COUNTED_S = 0.045, 100  # the first is typical of a Pico's flash chip
 _COUNTER = 0x40070000  # no peripheral lives here
 # The module, class and method that each stage is entered through.
 _STAGES = {
@@ -53,6 +54,7 @@ def run(args: argparse.Namespace) -> int:
         **alone,
         **{f"{key}_with_reference": value for key, value in paired.items()},
         "heap_bytes": max(alone["sample_path_heap_bytes"], paired["sample_path_heap_bytes"]),
+        "flash_erases_a_second": _erases_a_second(signals[0]),
         "float_stages": floats,
         "float_cycles_per_sample": floats["beats"] + floats["baseline"],
         "float_cycles_per_sample_with_reference": sum(floats.values()),
@@ -72,6 +74,13 @@ def _signals() -> Signal:
     )
     motion_mv = Patient(seconds=seconds, fs=_FS, qrs_mv=0, wander_mv=0.2, muscle_mv=0.02, seed=1).ecg
     return np.stack([patient.ecg + 0.4 * np.tanh(motion_mv), motion_mv])
+
+
+def _erases_a_second(ecg: Signal) -> float:
+    """The processor stands still during an erase, which the cycles leave out. A virtual board counts them."""
+    with VirtualBoard(ecg, _FS, repeat=True) as board:
+        board.advance(_ERASES_COUNTED_S)
+        return flash_erases(board) / _ERASES_COUNTED_S
 
 
 def _emulate(script: str, signals: Signal, **job: object) -> Any:
@@ -152,6 +161,11 @@ def _table(result: dict[str, Any]) -> str:
         row("the papers' methods alone, in floats", *both("float_cycles_per_sample")),
         row("whole main loop, with storage", *both("loop_cycles_per_sample")),
         row("  awake share at 54 MHz, untethered", *awake),
+        row("flash erases a second, besides", result["flash_erases_a_second"]),
+        row(
+            f"  share of the time, at {1000 * _ERASE_S:.0f} ms each",
+            f"{result['flash_erases_a_second'] * _ERASE_S:.1%}",
+        ),
         "",
         "Bytes of heap, code included",
         row("ring buffer to encoded block", *both("sample_path_heap_bytes")),

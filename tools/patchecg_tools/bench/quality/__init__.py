@@ -17,6 +17,7 @@ TASKS = (
     "findings",
     "findings_worn",
     "findings_moving",
+    "large_findings",
     "worn",
     "standstill",
     "beats",
@@ -43,7 +44,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "folder",
         type=Path,
         metavar="FOLDER",
-        help="holds mitdb/ and nstdb/, and for some tasks the rest of the download",
+        help="holds mitdb/ or svdb/, and nstdb/, and for some tasks the rest of the download",
     )
     parser.add_argument(
         "--tasks", nargs="+", choices=TASKS, metavar="TASK", help=f"from {', '.join(TASKS)} (default: all)"
@@ -60,7 +61,9 @@ def run(args: argparse.Namespace) -> int:
     corpus, results = Corpus(args.folder, args.seed, args.records), {}
     say(f"{len(corpus.paths)} records at {FS} Hz.")
     if {"device", "host"} & set(args.who):
-        say("patchecg's beat detectors were trained on 24 MIT-BIH records, so their scores on those are optimistic.")
+        say(
+            "patchecg's scores are optimistic on all but the test part, which 'patchecg bench download --part test' gets."
+        )
     for task in args.tasks or TASKS:
         try:
             scores = _score(task, corpus, args.who)

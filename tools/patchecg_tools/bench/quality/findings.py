@@ -3,6 +3,7 @@
 from collections import defaultdict
 
 import numpy as np
+from scipy import signal
 
 import patchecg
 from patchecg import InputError
@@ -84,16 +85,40 @@ def _left(corpus: Corpus, clean: Method, worn: bool, motion_mv: float) -> Scores
     return {"unmarked_percent": float(100 * np.mean(unmarked)), "least": min(left.values()), **left}
 
 
+def large_findings(corpus: Corpus, clean: Method) -> Scores:
+    """Percent left of full-size atrial waves that are not tied to the beats, and of time that they get marked."""
+    added = {
+        "heart_block": waves(np.arange(1, SECONDS - 1, 0.67), 0.11, 0.3, len(_TIME_S)),
+        "flutter": 0.2 * signal.sawtooth(2 * np.pi * 4.7 * _TIME_S, 0.75),
+    }
+    rows = []
+    for record in corpus.records(SECONDS, every=3):
+        plain = np.ma.asarray(clean(record.leads[0]))
+        for name, finding in added.items():
+            out = np.ma.asarray(clean(record.leads[0] + finding))
+            marked = np.ma.getmaskarray(out) & ~np.ma.getmaskarray(plain)
+            rows.append({name: _percent_left(finding, out.data - plain.data), "marked_percent": 100 * marked.mean()})
+    return pooled(rows, np.mean)
+
+
+def _percent_left(finding: Signal, change: Signal) -> float:
+    wanted = settled(levelled(finding))
+    return float(100 * settled(levelled(change)) @ wanted / (wanted @ wanted))
+
+
 def worn(corpus: Corpus, clean: Method) -> Scores:
-    """Noise above 0.67 Hz that the whole chain removes: wander and muscle noise, and 0.2 mV of motion besides."""
+    """Noise above 0.67 Hz removed, and percent left of the findings in the same stretches, marked or not.
+
+    At rest there is wander and muscle noise; moving adds 0.2 mV of electrode motion throughout.
+    """
     rows = []
     for case, record in enumerate(corpus.records(SECONDS, every=3)):
         ecg, rest = record.leads[0], worn_noise(corpus, case)
-        noises = {"at_rest_db": rest, "moving_db": rest + 0.2 * corpus.noise("em", len(ecg), case)}
-        plain = np.ma.getdata(clean(ecg))
-        rows.append(
-            {key: snr_db(levelled(x), levelled(np.ma.getdata(clean(ecg + x)) - plain)) for key, x in noises.items()}
-        )
+        plain, findings = np.ma.getdata(clean(ecg)), small_findings(record.beats, len(ecg))
+        for name, noise in {"at_rest": rest, "moving": rest + 0.2 * corpus.noise("em", len(ecg), case)}.items():
+            out = np.ma.getdata(clean(ecg + noise))
+            left = [_percent_left(x, np.ma.getdata(clean(ecg + noise + x)) - out) for x in findings.values()]
+            rows.append({f"{name}_db": snr_db(levelled(noise), levelled(out - plain)), f"{name}_left": np.mean(left)})
     return pooled(rows, np.mean)
 
 

@@ -24,9 +24,9 @@ def _device(ecg: Signal, mains_hz: Any = None, reference: Signal | None = None) 
     return patchecg_sim.run_device(ecg, FS, reference=reference, mains_hz=mains_hz, runtime=RUNTIME)
 
 
-def _host(ecg: Signal) -> Signal:
+def _host(ecg: Signal, skip: tuple[str, ...] = ()) -> Signal:
     """Return the cleaned ECG, masked where its waves are marked as not to be trusted."""
-    cleaned = patchecg.clean(patchecg.Recording((patchecg.Channel("ECG", ecg, FS),)))
+    cleaned = patchecg.clean(patchecg.Recording((patchecg.Channel("ECG", ecg, FS),)), skip=skip)
     smoothed = mask_of((span for span in cleaned.spans if span.kind == "smoothed"), FS, len(ecg))
     return np.ma.array(cleaned.ecg, mask=cleaned.unusable() | smoothed)
 
@@ -99,7 +99,8 @@ _CHAINS = (
 )
 _CANCELLER = Entrant("device", lambda ecg, reference: _device(ecg, reference=reference).clean)
 ENTRANTS = {
-    **dict.fromkeys(("findings", "findings_worn", "findings_moving", "worn"), _CHAINS),
+    **dict.fromkeys(("findings", "findings_worn", "findings_moving", "large_findings"), _CHAINS),
+    "worn": (*_CHAINS, Entrant("host, no smoothing", lambda ecg: _host(ecg, ("smoothing",)))),
     "standstill": (Entrant("host", patchecg.clean),),
     "exercise": _DETECTORS,
     "accelerometer": (_CANCELLER,),

@@ -32,7 +32,8 @@ _LONG_INTERVAL, _LONGEST_RR_S = 1.5, 2.0
 _HIDES_WAVES = (0.055, 0.057)  # noise RMS in QRS heights at which smoothing begins, and is complete
 _EVIDENT_FAST, _EVIDENT_MOTION, _EVIDENCE_S = 0.062, 0.072, 4.0  # smoothing needs so much of one, within this span
 _DRIFT_HZ, _DRIFT_SHARE = (0.7, 1.2), 0.2  # a band below most atrial rhythms, and its share of motion's power
-_STILL_S, _STILL_SHARE = 0.128, 0.18  # the lower quartile of motion's squared change in this time, over its power
+_ATRIAL_HZ, _ATRIAL_SHARE = (3.5, 9.0), 0.5  # motion has at most this share of its slow power in flutter's band
+_STILL_S, _STILL_SHARE = 0.128, 0.12  # the lower quartile of motion's squared change in this time, over its power
 _USUAL_HEIGHTS_MV, _USUAL_CREST = (0.8, 1.2), 6.5  # the second is the QRS height over the RMS
 _SHORTEST_S = 2.0  # of a smoothed stretch, and of a break between two
 
@@ -146,7 +147,7 @@ class BeatModel:
         """As much of ``motion_power`` as cannot be the heart's own waves.
 
         P waves that are not tied to the beats, as in complete heart block, leave the line flat between them.
-        Flutter and fibrillation do not drift. Motion never rests, and drifts.
+        Flutter and fibrillation are faster than most motion, and do not drift. Motion never rests, and drifts.
         """
         known = np.flatnonzero(self._measurable & self._predictable_cells)
         if not len(known):
@@ -154,9 +155,13 @@ class BeatModel:
         cells = decimate(self.rest * self.predictable, self.cell)
         changes = np.square(cells - np.roll(cells, round(_STILL_S * _CELL_HZ)))[known]
         stillest = ndimage.percentile_filter(changes, 25, min(round(_MOTION_S * _CELL_HZ), len(known)))
-        drift = smooth(np.square(zero_phase(cells, self.fs / self.cell, *_DRIFT_HZ)), _CELL_HZ)
+        drift, slow, atrial = (
+            smooth(np.square(zero_phase(cells, self.fs / self.cell, *band_hz)), _CELL_HZ)
+            for band_hz in (_DRIFT_HZ, _MOTION_HZ, _ATRIAL_HZ)
+        )
         restless = np.interp(np.arange(len(cells)), known, stillest) / _STILL_SHARE
-        return np.minimum(self.motion_power, np.minimum(restless, drift / _DRIFT_SHARE))
+        power = np.minimum(self.motion_power, np.minimum(restless, drift / _DRIFT_SHARE))
+        return power * np.minimum(_ATRIAL_SHARE * slow / (atrial + FLOOR), 1)
 
     def smoothing(self, fast: Floats, motion: Floats, smoothable: Mask, leads: Sequence["BeatModel"] = ()) -> Smoothing:
         """Find where the waves of the ``smoothable`` beats are hidden by noise of these powers in each cell.

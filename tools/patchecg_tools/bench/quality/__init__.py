@@ -61,9 +61,7 @@ def run(args: argparse.Namespace) -> int:
     corpus, results = Corpus(args.folder, args.seed, args.records), {}
     say(f"{len(corpus.paths)} records at {FS} Hz.")
     if {"device", "host"} & set(args.who):
-        say(
-            "patchecg's scores are optimistic on all but the test part, which 'patchecg bench download --part test' gets."
-        )
+        say("patchecg's scores are optimistic on all but the test part (bench download --part test).")
     for task in args.tasks or TASKS:
         try:
             scores = _score(task, corpus, args.who)

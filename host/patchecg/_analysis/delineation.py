@@ -53,9 +53,11 @@ def measure_waves(recording: Recording, chosen: Mask) -> tuple[Signal, Signal]:
         own = beats_s[near] // block_s == round(start_s / block_s)
         points_s[near[own]] = found_s[own] + first / fs
         levels[near[own]] = st_levels(x, fs, found_s[own, 2], found_s[own, 3])
-    # Before an early beat, the network can take the last beat's T wave for a P wave.
+    # Before an early beat, the network can take the last beat's T wave for a P wave, and so it can a wave of
+    # fibrillation.
     p_onsets_s, t_peaks_s = points_s[:, POINTS.index("p_onset_s")], points_s[:, POINTS.index("t_peak_s")]
     points_s[1:][p_onsets_s[1:] < t_peaks_s[:-1], :2] = np.nan
+    points_s[covers(marked_runs(recording, "irregular") + np.array([0, 1]), recording.beats), :2] = np.nan
     return points_s, levels
 
 

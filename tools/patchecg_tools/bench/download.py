@@ -59,7 +59,7 @@ def run(args: argparse.Namespace) -> int:
     from patchecg_tools.bench.internals import atomic_path
 
     fetch = partial(_fetch, args.mirror.rstrip("/"))
-    wanted = {name: get for name, get in _files(fetch) if args.part != "test" or name.startswith("nstdb/")}
+    wanted = {name: get for name, get in _files(fetch) if args.part != "test" or name.startswith(("nstdb/", "eeg/"))}
     wanted |= {name: partial(fetch, source) for name, source in (_part(args.part) if args.part else ())}
     missing = [name for name in wanted if not (args.folder / name).exists()]
     with progress("download", "file") as update:

@@ -53,7 +53,7 @@ def run(args: argparse.Namespace) -> int:
     if args.json:
         show_json(figures)
     else:
-        show("\n".join(f"{name.replace('_', ' '):<28}{value}" for name, value in figures.items()))
+        show("\n".join(f"{name.replace('_', ' '):<34}{value}" for name, value in figures.items()))
     return 1 if any(value for name, value in figures.items() if name.startswith(("lost_", "wrong_"))) else 0
 
 

@@ -166,5 +166,5 @@ def _days(paths: list[Path]) -> dict[str, Any]:
         short += [marked[a:b].mean() >= 0.5 for a, b in runs(wanted) if 30 <= times_s[b - 1] - times_s[a] <= 180]
         false += sum(times_s[b - 1] - times_s[a] >= 30 and not (wanted | flutter)[a:b].any() for a, b in runs(marked))
         days += np.ptp(times_s) / 86400
-    found_short = {"short_episodes_found_%": percent(sum(short), len(short))}
-    return {"count": len(paths), **agreement(*seconds), **found_short, "false_episodes_a_day": round(false / days, 2)}
+    found_af = {**agreement(*seconds), "short_episodes_found_%": percent(sum(short), len(short))} if seconds[1] else {}
+    return {"count": len(paths), **found_af, "false_episodes_a_day": round(false / days, 2)}

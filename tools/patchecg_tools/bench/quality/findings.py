@@ -107,10 +107,7 @@ def _percent_left(finding: Signal, change: Signal) -> float:
 
 
 def worn(corpus: Corpus, clean: Method) -> Scores:
-    """Noise above 0.67 Hz removed, and percent left of the findings in the same stretches, marked or not.
-
-    At rest there is wander and muscle noise; moving adds 0.2 mV of electrode motion throughout.
-    """
+    """Noise above 0.67 Hz removed, and percent left of the findings in the same stretches, marked or not."""
     rows = []
     for case, record in enumerate(corpus.records(SECONDS, every=3)):
         ecg, rest = record.leads[0], worn_noise(corpus, case)

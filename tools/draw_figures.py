@@ -58,7 +58,7 @@ def wiring(front_end: str, note: str) -> Figure:
     for pin, name in enumerate(PICO, 1):
         (x, y), used = place(pin), pin in pads.values()
         axes.plot(x, y, "o", color=INK if used else FAINT, markersize=5, zorder=3)
-        label = f"{'GP' * isinstance(name, int)}{name}" + f" ({pin})" * used
+        label = (f"GP{name}" if isinstance(name, int) else str(name)) + (f" ({pin})" if used else "")
         side = "right" if x else "left"
         axes.text(x + (-0.4 if x else 0.4), y, label, ha=side, va="center", size=7, color=INK if used else FAINT)
     rows, colours = [], iter(WIRE_COLOURS)

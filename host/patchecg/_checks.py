@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from patchecg._errors import InputError
+from patchecg._wording import plural
 
 Signal = NDArray[np.float64]
 Floats = NDArray[Any]  # of 32 or 64 bits: what works on it keeps the type
@@ -35,7 +36,7 @@ def as_signal(values: ArrayLike, name: str, ndim: int = 1) -> Signal:
     except (TypeError, ValueError) as error:
         raise InputError(f"{name} must be an array of real numbers: {error}.") from None
     if signal.ndim != ndim:
-        raise InputError(f"{name} must have {ndim} dimension{'s' * (ndim > 1)}, but its shape is {signal.shape}.")
+        raise InputError(f"{name} must have {plural(ndim, 'dimension')}, but its shape is {signal.shape}.")
     infinite = np.isinf(signal)
     signal = np.where(infinite, np.nan, signal) if infinite.any() else signal.view()
     signal.flags.writeable = False

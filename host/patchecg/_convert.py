@@ -14,7 +14,7 @@ from patchecg._units import MICROVOLTS
 
 _UNITS: dict[Role, str] = {"ecg": "mV", "eeg": "uV", "eog": "uV"}  # these roles are MNE's channel types too
 _BEAT = "patchecg/beat"
-_SPAN_NAMES = {kind: f"{'BAD_' * (kind in UNUSABLE)}patchecg/{kind}" for kind in get_args(SpanKind)}
+_SPAN_NAMES = {kind: f"{'BAD_' if kind in UNUSABLE else ''}patchecg/{kind}" for kind in get_args(SpanKind)}
 
 
 def to_dataframe(channels: list[Channel], beats: Indices, beat_kinds: np.ndarray, spans: tuple[Span, ...]) -> Any:

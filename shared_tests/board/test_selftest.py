@@ -11,7 +11,7 @@ import pytest
 import patchecg
 from board.rig import SlowPort
 from patchecg._blocks.scan import Scanner
-from patchecg._board.reference import expected_answer
+from patchecg._board.selftest import expected_answer
 from patchecg._link.link import Link
 from patchecg_device.blocks.format import SAMPLES
 from patchecg_device.settings import validate

@@ -36,10 +36,10 @@ class TimeLabels:
         minutes, second = divmod(math.floor(self._origin_s + at_s + 1e-6), 60)
         hour, minute = divmod(minutes, 60)
         if self.start:
-            return f"{hour % 24:02}:{minute:02}" + f":{second:02}" * with_seconds
+            return f"{hour % 24:02}:{minute:02}" + (f":{second:02}" if with_seconds else "")
         if self.offset_s + self.seconds < 3600:
             return f"{minutes}:{second:02}"
-        return f"{hour}:{minute:02}" + f":{second:02}" * with_seconds
+        return f"{hour}:{minute:02}" + (f":{second:02}" if with_seconds else "")
 
     def moment(self, at_s: float) -> str:
         """Return ``label``, with the day wherever the time alone could mean two moments."""
@@ -59,7 +59,7 @@ class TimeLabels:
         labels = [self.label(at_s, fine) for at_s in ticks]
         if self.start and stop_s - start_s > _DAY_S:
             labels = [f"{label}\nday {self._day(at_s)}" for label, at_s in zip(labels, ticks, strict=True)]
-        units = "min:s" if self.offset_s + self.seconds < 3600 else "h:min" + ":s" * fine
+        units = "min:s" if self.offset_s + self.seconds < 3600 else "h:min:s" if fine else "h:min"
         axes.set_xticks(ticks, labels)
         axes.set(xlim=(start_s, stop_s), xlabel="Time of day" if self.start else f"Time from the start ({units})")
 

@@ -145,10 +145,10 @@ def _kind_row(study: Study, name: str, kinds: tuple[str, ...]) -> tuple[str, ...
 def _cautions(study: Study, activity: list[Stretch]) -> Iterator[str]:
     pause, quiet, moment = study.pause, len(study.marked["no beats"]), study.clock.moment
     if pause and (quiet or pause.seconds >= PAUSE_S):
-        more = f" The timeline shows all {quiet} spans with a live signal and no beats." * (quiet > 1)
+        more = f" The timeline shows all {quiet} spans with a live signal and no beats." if quiet > 1 else ""
         first_s, last_s = study.marked["clipped"].T / study.cleaned.fs
         clipped = np.any((first_s < pause.stop_s + _CLIPPED_NEAR_S) & (last_s > pause.start_s - _CLIPPED_NEAR_S))
-        more += " The input is clipped there, so the cause may be an electrode." * bool(clipped)
+        more += " The input is clipped there, so the cause may be an electrode." if clipped else ""
         yield f"There is no beat for {duration(pause.seconds)} from {moment(pause.start_s)}. See its strip.{more}"
     if not len(study.cleaned.beats):
         yield "No beats were found."
@@ -159,7 +159,7 @@ def _cautions(study: Study, activity: list[Stretch]) -> Iterator[str]:
         )
     if activity:
         largest = listed([moment(at_s) for at_s, _ in sorted(activity[:MOST_SPANS])])
-        spans = f"in {len(activity)} spans, the largest " * (len(activity) > MOST_SPANS)
+        spans = f"in {len(activity)} spans, the largest " if len(activity) > MOST_SPANS else ""
         yield (
             f"There are large waves without clear beats {spans}at {largest}. "
             "They are left out as noisy, but they may not be noise: read their strips."

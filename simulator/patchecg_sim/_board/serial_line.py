@@ -124,7 +124,7 @@ class SerialLine:
                 out.append(byte)
             else:
                 flipped = byte ^ 1 << self._random.randrange(8)
-                out += bytes(self._random.choice([[flipped] * (flipped != spared), [], [byte, byte]]))
+                out += bytes(self._random.choice([[] if flipped == spared else [flipped], [], [byte, byte]]))
         return bytes(out)
 
 

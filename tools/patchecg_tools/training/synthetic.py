@@ -3,7 +3,6 @@
 import numpy as np
 from numpy.random import Generator
 
-from patchecg_tools.training.draws import spread
 from patchecg_tools.training.internals import Signal, Wave, add_beat
 
 
@@ -62,3 +61,12 @@ def heart(rng: Generator, seconds: float, fs: int) -> tuple[Signal, Signal]:
         phase = 2 * np.pi * np.cumsum(rng.uniform(4, 8) + 3 * rng.standard_normal(len(ecg))) / fs
         ecg += rng.uniform(0.01, 0.13) * (np.sin(phase) + 0.4 * np.sin(2 * phase) + 0.2 * np.sin(3 * phase))
     return ecg, np.array(beats)
+
+
+def spread(rng: Generator, low: float, high: float) -> float:
+    """Draw evenly on a logarithmic scale."""
+    return float(low * (high / low) ** rng.random())
+
+
+def sign(rng: Generator) -> int:
+    return 1 if rng.random() < 0.5 else -1

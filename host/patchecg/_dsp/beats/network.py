@@ -37,5 +37,6 @@ def shipped_weights() -> Weights:
     with resources.files(__package__).joinpath(WEIGHTS_FILE).open("rb") as file, np.load(file) as stored:
         for matrix in stored.values():
             weights[-1].append(matrix.astype(np.float32))
-            weights += [[]] * (matrix.shape[1] == 1)
+            if matrix.shape[1] == 1:
+                weights.append([])
     return weights[:-1]

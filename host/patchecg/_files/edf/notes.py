@@ -131,7 +131,8 @@ def _detail_notes(details: list[Detail]) -> Iterator[Note]:
     for number, (key, text) in enumerate(details, 1):
         line = one_line(text)
         for part, first in enumerate(range(0, len(line), _DETAIL_LETTERS)):
-            yield Note(0, None, f"{OURS} {number}{f'+{part}' * (part > 0)} {key}: {line[first:][:_DETAIL_LETTERS]}")
+            place = f"{number}+{part}" if part else number
+            yield Note(0, None, f"{OURS} {place} {key}: {line[first:][:_DETAIL_LETTERS]}")
 
 
 def _is_reserved(text: str) -> bool:

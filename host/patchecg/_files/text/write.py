@@ -34,7 +34,7 @@ def write_csv(recording: Recording, file: TextIO) -> None:
     names = distinct(one_line(channel.name) or "channel" for channel in recording.channels)
     columns = [*_signals(recording, names), *_beats(recording), *_spans(recording, names)]
     texts = _add_events(recording, columns) if recording.events else None
-    headings = [defused(column.heading) for column in columns] + [EVENT_HEADINGS[-1]] * bool(texts)
+    headings = [defused(column.heading) for column in columns] + ([EVENT_HEADINGS[-1]] if texts else [])
     start = recording.start.replace(tzinfo=None).isoformat() if recording.start else "unknown"
     kinds = " ".join(f"{channel.role}@{channel.fs!r}" for channel in recording.channels)
     about = f"{OURS} check={check_of(headings)} start={start} channels={kinds}"

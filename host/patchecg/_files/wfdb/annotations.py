@@ -68,7 +68,7 @@ def encode_annotations(recording: Recording, per_frame: int) -> bytearray:
         _Entry(max(min(round(at_s * recording.fs), len(recording.ecg) - 1), 1), _COMMENT, text=text)
         for at_s, text in (*_span_comments(recording), *_event_comments(recording))
     ]
-    first = [_Entry(0, _COMMENT, text=f"{_RESOLUTION}{recording.fs:.12g}")] * (per_frame > 1)
+    first = [_Entry(0, _COMMENT, text=f"{_RESOLUTION}{recording.fs:.12g}")] if per_frame > 1 else []
     comments.sort(key=lambda entry: entry.sample)
     return _encode(heapq.merge(first, comments, _rhythms(recording), beats, key=lambda entry: entry.sample))
 

@@ -38,7 +38,7 @@ def run(args: argparse.Namespace) -> int:
             result = importlib.import_module(f"{__name__}.{paper}").reproduce(material)
         results[result.name] = {"data": sorted(material.used), **dataclasses.asdict(result)}
         if not args.json:
-            show("\n" * bool(index) + _describe(result, sorted(material.used)))
+            show(("\n" if index else "") + _describe(result, sorted(material.used)))
     if args.json:
         show_json(results)
     return 0

@@ -115,7 +115,9 @@ def worn(corpus: Corpus, clean: Method) -> Scores:
         for name, noise in {"at_rest": rest, "moving": rest + 0.2 * corpus.noise("em", len(ecg), case)}.items():
             out = np.ma.getdata(clean(ecg + noise))
             left = [_percent_left(x, np.ma.getdata(clean(ecg + noise + x)) - out) for x in findings.values()]
-            rows.append({f"{name}_db": snr_db(levelled(noise), levelled(out - plain)), f"{name}_left": np.mean(left)})
+            rows.append(
+                {f"{name}_db": snr_db(levelled(noise), levelled(out - plain)), f"{name}_left": sum(left) / len(left)}
+            )
     return pooled(rows, np.mean)
 
 

@@ -12,10 +12,10 @@ from patchecg_tools.physionet import SAME_BEAT_S, resample
 from patchecg_tools.training import synthetic
 from patchecg_tools.training.analysis import rhythms
 from patchecg_tools.training.analysis.rhythms import DIFFERENT, EARLY, FALSE, UNKNOWN, USUAL, Person, Rhythm
-from patchecg_tools.training.draws import sign, spread
 from patchecg_tools.training.host.examples import Material, front_end, recorded_noise, transients
 from patchecg_tools.training.host.hearts import FS, any_lead, atria, reshape
 from patchecg_tools.training.internals import Indices, Signal, add_beat, nearest, networks, shapes
+from patchecg_tools.training.synthetic import sign, spread
 
 _BEATS = 256
 _BEFORE, _AFTER, _P_END = 70, 120, 52  # samples round the R peak of one beat, and the one at which its P wave ends

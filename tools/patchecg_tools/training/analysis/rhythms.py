@@ -8,8 +8,8 @@ from numpy.random import Generator
 from scipy import ndimage
 
 from patchecg_tools.physionet import Labels
-from patchecg_tools.training.draws import spread
 from patchecg_tools.training.internals import Indices, Mask, Signal, networks
+from patchecg_tools.training.synthetic import spread
 
 USUAL, EARLY, DIFFERENT, FALSE = range(len(networks.CLASSES))
 UNKNOWN = -1  # a label that does not count

@@ -12,10 +12,10 @@ from patchecg_tools.console import counted
 from patchecg_tools.physionet import NOISES, SAME_BEAT_S, read_noise, read_waves, record_paths, resample, strip_labels
 from patchecg_tools.training.analysis.beats import cleaned
 from patchecg_tools.training.analysis.descent import descend
-from patchecg_tools.training.draws import sign, spread
 from patchecg_tools.training.host.examples import Material, recorded_noise
 from patchecg_tools.training.host.hearts import FS
 from patchecg_tools.training.internals import Layers, Signal, Tensor, bridge, delineation, nearest
+from patchecg_tools.training.synthetic import sign, spread
 
 _SCATTER_S = np.array([0.005, 0.005, 0.003, 0.003, 0.006, 0.008])  # how far a label may be off, for each point
 _BATCH = (72, 40, 16)  # beats from resting ECGs, Holters and strips

@@ -9,9 +9,8 @@ from numpy.random import Generator
 from scipy import signal
 
 from patchecg_tools.physionet import NOISES, read_labelled, read_noise
-from patchecg_tools.training.draws import spread
 from patchecg_tools.training.internals import Signal, runs
-from patchecg_tools.training.synthetic import heart
+from patchecg_tools.training.synthetic import heart, spread
 
 SECONDS = 80
 _SOURCE_HZ = 360

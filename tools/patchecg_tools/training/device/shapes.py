@@ -10,10 +10,10 @@ from patchecg_tools.physionet import NOISES, SAME_BEAT_S, read_labels, read_lead
 from patchecg_tools.training.device.episodes import Episode
 from patchecg_tools.training.device.examples import Examples, literal, watch
 from patchecg_tools.training.device.network import Network
-from patchecg_tools.training.draws import sign, spread
 from patchecg_tools.training.host.examples import Material, front_end, recorded_noise, transients
 from patchecg_tools.training.host.hearts import FS, any_lead, reshape
 from patchecg_tools.training.internals import atomic_path, nearest
+from patchecg_tools.training.synthetic import sign, spread
 
 INPUTS = 41
 _HEADER = '''"""The network for beats of another shape. Written by patchecg_tools.training.device.shapes.

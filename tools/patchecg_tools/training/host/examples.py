@@ -7,9 +7,9 @@ from numpy.random import Generator
 from scipy import fft, ndimage, signal
 
 from patchecg_tools.physionet import Labelled
-from patchecg_tools.training.draws import sign, spread
 from patchecg_tools.training.host.hearts import FS, Heart, any_lead, atria, bumps, repeated_beat, reshape, varied_heart
 from patchecg_tools.training.internals import Signal
+from patchecg_tools.training.synthetic import sign, spread
 
 _SECONDS = (2, 4, 6, 10, 10, 10, 10, 20, 20, 30, 40, 60)
 _LEAST_CONTRAST = 4.0  # below this nobody could label the beats, and the networks would learn to guess

@@ -9,8 +9,8 @@ from scipy import fft, ndimage
 
 from patchecg_tools.physionet import Labelled
 from patchecg_tools.training import synthetic
-from patchecg_tools.training.draws import sign, spread
 from patchecg_tools.training.internals import Indices, Mask, Signal, add_beat
+from patchecg_tools.training.synthetic import sign, spread
 
 FS = 250
 _QRS_HALF = 18  # samples

@@ -45,8 +45,8 @@ def test_commands_parse(page):
 
 
 def test_the_readmes_tour_runs(tmp_path):
-    tour = [words for words in commands("README.md") if words[0] in ("demo", "record", "clean", "report")]
-    assert len(tour) >= 4
+    tour = [words for words in commands("README.md") if words[0] not in ("flash", "selftest", "review")]
+    assert len(tour) >= 7
     for words in tour:
         done = subprocess.run([sys.executable, "-m", "patchecg_tools", *words], cwd=tmp_path, capture_output=True)
         assert done.returncode == 0, done.stderr

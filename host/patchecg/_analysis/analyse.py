@@ -83,7 +83,8 @@ def corrected(
         return recording
     known = {} if known is None else known
     changed = edits.with_beats_and_marks(recording, corrections)
-    kinds, unsure, irregular = changed.beat_kinds.astype("U9"), changed.beat_unsure.copy(), irregular_beats(changed)
+    kinds = changed.beat_kinds.astype("U9", copy=False)  # it is a copy already
+    unsure, irregular = changed.beat_unsure, irregular_beats(changed)
     touched = edits.touched(corrections, changed.fs)
     for own, first, stop in _blocks(changed):
         if ((touched[:, 0] < stop) & (touched[:, 1] > first)).any():

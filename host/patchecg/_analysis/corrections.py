@@ -17,12 +17,8 @@ SAME_BEAT_S = 0.075  # a correction means the beat that is so near its time
 
 _UNLISTED_S = 60.0  # a list that stops so long before an end of the recording says nothing of the rest
 _LEAST_MATCHED = 0.5
-_UNKNOWN: dict[str, Any] = {
-    "beat_kinds": "usual",
-    "beat_offsets": 0,
-    "beat_groups": -1,
-    "beat_unsure": False,
-}  # of an added beat
+# What is known of an added beat.
+_UNKNOWN: dict[str, Any] = {"beat_kinds": "usual", "beat_offsets": 0, "beat_groups": -1, "beat_unsure": False}
 
 
 class BeatList(NamedTuple):
@@ -54,12 +50,13 @@ def with_beats_and_marks(recording: Recording, corrections: Iterable[Correction]
             event = Event(each.stretch[0], each.stretch[1] - each.stretch[0], each.text)
             if not any(old.text == event.text and abs(old.start_s - event.start_s) < 1 / fs for old in events):
                 events.append(event)
-    fields = {
-        name: np.where(origins < 0, unknown, old[origins]) if len(old := getattr(recording, name)) else old
-        for name, unknown in _UNKNOWN.items()
-    }
-    for name in ("beat_kinds", "beat_unsure"):
-        fields[name] = fields[name] if len(fields[name]) else np.full(len(beats), _UNKNOWN[name])
+    fields = {}
+    for name, unknown in _UNKNOWN.items():
+        if len(old := getattr(recording, name)):
+            fields[name] = old[origins]
+            fields[name][origins < 0] = unknown
+        elif name in ("beat_kinds", "beat_unsure"):
+            fields[name] = np.full(len(beats), unknown)
     spans = _spans(recording, noisy, beats[origins < 0] / fs)
     return replace(recording, beats=beats, spans=spans, events=tuple(events), **fields)
 

@@ -60,18 +60,19 @@ class Reviewer:
         with self._lock:
             if self._file.refresh():
                 self._update()
-            scenes = self._scenes
             if (method, path) == ("POST", "/edit"):
                 self._file.add(self._edit(body))
                 self._update()
                 return self._state()
             if (method, path) == ("GET", "/state"):
                 return self._state()
+            scenes = self._scenes
         if (method, path) == ("POST", "/export"):
             return self._export(scenes.recording, body)
         return scenes.answer(path, query) if method == "GET" else None
 
     def _update(self) -> None:
+        self._scenes = Scenes(self._base)  # frees the memory of the last state first
         self._scenes = Scenes(corrected(self._base, self._file.corrections, self._verdicts))
         self._version += 1
 

@@ -163,11 +163,12 @@ class Scenes:
         recording, found = self.recording, []
         before, after = (round(at_s * recording.fs) for at_s in _EXAMPLE_S)
         step = max(round(recording.fs / 250), 1)
+        of_kind = {kind: recording.beat_kinds == kind for kind in BEAT_KINDS}
         for number in np.unique(recording.beat_groups[recording.beat_groups >= 0])[:_MOST_GROUPS].tolist():
             own = np.flatnonzero(recording.beat_groups == number)
             beats = recording.beats[own[:: len(own) // _GROUP_EXAMPLES + 1]].tolist()
             rows = (recording.ecg[at + before : at + after][::step] for at in beats if at + before >= 0)
-            kinds = {kind: int(np.count_nonzero(recording.beat_kinds[own] == kind)) for kind in BEAT_KINDS}
+            kinds = {kind: int(np.count_nonzero(which[own])) for kind, which in of_kind.items()}
             found.append({"group": number, "kinds": kinds, "examples": [_listed(row, 3) for row in rows]})
         return found
 

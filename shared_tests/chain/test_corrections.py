@@ -93,6 +93,13 @@ def test_a_table_edited_in_a_spreadsheet_is_used(worn, capsys, separator):
     assert (result["beats"], result["different_beats"]) == (len(BEATS_S) - 1, 1)
 
 
+def test_a_table_of_beats_may_have_a_title_and_marks_between_thousands(worn):
+    rows = [f"{beat:,};{beat / 250};{'V' if at == 20 else ''}" for at, beat in enumerate(PATIENT.beats)]
+    Path("beats.csv").write_text("\n".join(["My beats, checked", "", "Sample;Time_s;Kind", *rows]))
+    cleaned = patchecg.clean(patchecg.read(worn), use_beats="beats.csv")
+    assert np.flatnonzero(cleaned.beat_kinds == "different").tolist() == [20]
+
+
 def test_wfdb_annotations_are_used(worn):
     symbols = ["V" if at == 7 else "A" if at == 9 else "N" for at in range(len(BEATS_S) - 2)]
     wfdb.wrann("mine", "atr", PATIENT.beats[:-2], symbols, fs=250)

@@ -2,6 +2,7 @@
 
 import csv
 import math
+import re
 import tempfile
 from collections.abc import Iterator
 from pathlib import Path
@@ -16,6 +17,8 @@ from patchecg._parts import BEAT_KINDS
 
 _KINDS = {"": "", "q": "", "n": "usual", "s": "early", "v": "different"} | {kind: kind for kind in BEAT_KINDS}
 _ROUNDING_S = 0.01  # a spreadsheet may save a time as it shows it
+_HEADINGS = re.compile(r'(?i)(^|[,;\t])[ "]*(time_s|sample)[ "]*($|[,;\t])')
+_THOUSANDS = re.compile(r"\d{1,3}([.,\s]\d{3})+")
 _TABLES = (".csv", ".tsv", ".txt", ".xlsx")
 
 
@@ -41,13 +44,16 @@ def _table_beats(path: Path, fs: float) -> Iterator[tuple[float, str]]:
         text = save_sheet(path, Path(folder), []) if path.suffix.lower() == ".xlsx" else path
         with text.open("rb") as file:
             lines = "".join(map(decode, line_blocks(file))).splitlines() or [""]
-    rows = csv.reader(lines, delimiter=max(",;\t", key=lines[0].count))
+    top = next((number for number, line in enumerate(lines) if _HEADINGS.search(line)), 0)  # below any title
+    rows = csv.reader(lines[top:], delimiter=max(",;\t", key=lines[top].count))
     names = [name.strip().lower() for name in next(rows, [])]
     if "time_s" not in names and "sample" not in names:
-        raise InputError("Its first row must name a column time_s or sample, as the table of `beats` does.")
-    for number, row in enumerate(rows, 2):
+        raise InputError("A row of headings must name a column time_s or sample, as the table of `beats` does.")
+    for number, row in enumerate(rows, top + 2):
         cells = dict(zip(names, (cell.strip() for cell in row), strict=False))
-        time_s, sample_s = _number(cells.get("time_s", ""), number), _number(cells.get("sample", ""), number) / fs
+        sample = cells.get("sample", "")  # 1,202 can be read in two ways, so only beside a time that confirms it
+        sample = re.sub(r"\D", "", sample) if _THOUSANDS.fullmatch(sample) and cells.get("time_s") else sample
+        time_s, sample_s = _number(cells.get("time_s", ""), number), _number(sample, number) / fs
         if abs(time_s - sample_s) > max(_ROUNDING_S, 1 / fs):
             raise InputError(f"In row {number}, sample and time_s are not one moment at {fs:g} Hz. Empty one of them.")
         if (kind := cells.get("kind", "").lower()) not in _KINDS:

@@ -13,7 +13,7 @@ from patchecg import _convert
 from patchecg._checks import Indices, Mask, Signal, as_signal
 from patchecg._errors import InputError
 from patchecg._parts import BEAT_KINDS, UNUSABLE, Channel, Correction, Event, Span, SpanKind, runs_of
-from patchecg._runs import merged, without
+from patchecg._runs import covers, merged, without
 from patchecg._samples import LazySamples, Samples, loaded, missing_runs, window
 from patchecg._warnings import warn
 from patchecg._wording import plural
@@ -268,6 +268,11 @@ class Recording:
 def marked_runs(recording: Recording, *kinds: SpanKind) -> Indices:
     """Return the runs of the main channel's samples that lie in a span of one of ``kinds``."""
     return runs_of(recording._spans(*kinds), recording.fs, len(recording.ecg))
+
+
+def irregular_beats(recording: Recording) -> Mask:
+    """Return which beats lie in an irregular span, which ends on its last beat."""
+    return covers(marked_runs(recording, "irregular") + np.array([0, 1]), recording.beats)
 
 
 def unusable_runs(recording: Recording) -> Indices:

@@ -15,8 +15,8 @@ from patchecg._analysis.kinds import Kinds, Verdict, judge
 from patchecg._checks import Indices, Mask, Signal
 from patchecg._dsp.threads import one_thread
 from patchecg._parts import Correction, Span
-from patchecg._recording import Recording, marked_runs
-from patchecg._runs import covers, runs
+from patchecg._recording import Recording, irregular_beats, marked_runs
+from patchecg._runs import runs
 
 BLOCK_S = 1800.0
 CONTEXT_S = 180.0  # the timing network sees 130 beats to each side
@@ -95,11 +95,6 @@ def corrected(
             kinds[own], unsure[own], irregular[own] = known[key]
     changed = replace(changed, corrections=(*recording.corrections, *corrections))
     return _with_verdict(changed, (kinds, unsure, irregular))
-
-
-def irregular_beats(recording: Recording) -> Mask:
-    """Return which beats lie in an irregular span, which ends on its last beat."""
-    return covers(marked_runs(recording, "irregular") + np.array([0, 1]), recording.beats)
 
 
 def _blocks(recording: Recording) -> Iterator[tuple[slice, int, int]]:

@@ -11,7 +11,7 @@ from patchecg._checks import Mask, Signal
 from patchecg._dsp.filters import bridge, running_mean
 from patchecg._dsp.templates import between_samples, standardised
 from patchecg._dsp.threads import one_thread
-from patchecg._recording import Recording, marked_runs, unusable_runs
+from patchecg._recording import Recording, irregular_beats, marked_runs, unusable_runs
 from patchecg._runs import covers, merged
 
 POINTS = ("p_onset_s", "p_peak_s", "qrs_onset_s", "qrs_offset_s", "t_peak_s", "t_offset_s")
@@ -53,11 +53,10 @@ def measure_waves(recording: Recording, chosen: Mask) -> tuple[Signal, Signal]:
         own = beats_s[near] // block_s == round(start_s / block_s)
         points_s[near[own]] = found_s[own] + first / fs
         levels[near[own]] = st_levels(x, fs, found_s[own, 2], found_s[own, 3])
-    # Before an early beat, the network can take the last beat's T wave for a P wave, and so it can a wave of
-    # fibrillation.
+    # The network can take two things for a P wave: the T wave before an early beat, and a wave of fibrillation.
     p_onsets_s, t_peaks_s = points_s[:, POINTS.index("p_onset_s")], points_s[:, POINTS.index("t_peak_s")]
     points_s[1:][p_onsets_s[1:] < t_peaks_s[:-1], :2] = np.nan
-    points_s[covers(marked_runs(recording, "irregular") + np.array([0, 1]), recording.beats), :2] = np.nan
+    points_s[irregular_beats(recording), :2] = np.nan
     return points_s, levels
 
 

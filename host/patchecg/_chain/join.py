@@ -1,8 +1,8 @@
 """Joining cleaned pieces without seams: samples are cross-faded, and beats are cut where neither piece has one."""
 
 import math
-from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -75,11 +75,11 @@ class _Samples:
     def __init__(self, channel: Channel, scratch: Scratch | None) -> None:
         self.channel = channel
         self._tail = np.empty(0)  # what the last piece made of the samples round its end
-        self._store: Callable[[int, Signal], None] = self._fill
         if scratch:
             self.samples, self._store = scratch.reserve(len(channel.samples))
         else:
-            self.samples = np.zeros(len(channel.samples))
+            self.samples = array = np.zeros(len(channel.samples))
+            self._store = partial(_fill, array)
 
     def add(self, values: Signal, place: Place) -> None:
         fs, length = self.channel.fs, len(self.samples)
@@ -93,8 +93,9 @@ class _Samples:
             self._store(first, np.where(np.isnan(faded), np.where(rise < 0.5, self._tail, new), faded))
         self._tail = values[max(stop - offset, 0) :][: 2 * half].copy()
 
-    def _fill(self, first: int, values: Signal) -> None:
-        np.asarray(self.samples)[first : first + len(values)] = values
+
+def _fill(array: Signal, first: int, values: Signal) -> None:
+    array[first : first + len(values)] = values
 
 
 class _Beats:

@@ -13,7 +13,6 @@ from numpy.typing import ArrayLike
 from scipy import ndimage
 
 from patchecg._analysis import variability
-from patchecg._analysis.analyse import irregular_beats
 from patchecg._analysis.kinds import Kinds, judge_intervals
 from patchecg._analysis.timing import PAUSE_S, ends_of_pairs
 from patchecg._analysis.variability import HF_HZ, LEAST_COVER, LEAST_INTERVALS, LEAST_SHARE, LF_HZ, VLF_HZ, Spectrum
@@ -25,7 +24,7 @@ from patchecg._files import rr_list
 from patchecg._files.output import atomic_path, check_output
 from patchecg._files.paths import PathLike, local_path
 from patchecg._parts import Event
-from patchecg._recording import Recording
+from patchecg._recording import Recording, irregular_beats
 from patchecg._results.tables import WINDOW_S, as_row, check_window, shown_fields, window_times_s, write_results
 from patchecg._warnings import warn
 

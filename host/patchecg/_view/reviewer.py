@@ -3,6 +3,7 @@
 import tempfile
 import threading
 from collections.abc import Callable
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -71,9 +72,13 @@ class Reviewer:
             return self._export(scenes.recording, body)
         return scenes.answer(path, query) if method == "GET" else None
 
+    @cached_property
+    def _scenes(self) -> Scenes:
+        return Scenes(corrected(self._base, self._file.corrections, self._verdicts))
+
     def _update(self) -> None:
-        self._scenes = Scenes(self._base)  # frees the memory of the last state first
-        self._scenes = Scenes(corrected(self._base, self._file.corrections, self._verdicts))
+        """Forget the last state, which frees its memory before the next is worked out."""
+        vars(self).pop("_scenes", None)
         self._version += 1
 
     def _state(self) -> dict[str, Any]:
